@@ -1,0 +1,23 @@
+import { after } from '../runtime/memory/clock.js';
+import type { Access } from '../runtime/transaction/access.js';
+import { Protocol } from '../runtime/transaction/protocol.js';
+import { DONE, type Step } from '../runtime/transaction/step.js';
+
+/** No control at all. A write shows at once, and a read gets whatever was written last. */
+export default class NoControl extends Protocol {
+  read(access: Access): Step {
+    const { records, store } = this.txn.session;
+    records.latch(access.record);
+    this.txn.readVersion(access, store.newest(access.record));
+    records.unlatch(access.record);
+    return DONE;
+  }
+
+  override write(access: Access): Step {
+    const { records, store, versions } = this.txn.session;
+    records.latch(access.record);
+    this.txn.publish(access, after(versions.writeStamp(store.newest(access.record))));
+    records.unlatch(access.record);
+    return DONE;
+  }
+}

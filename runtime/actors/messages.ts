@@ -1,0 +1,73 @@
+import { types } from 'node:util';
+import type { HandleContents } from '../api/handle.js';
+import { type ErrorCode, LockpointError, show } from '../errors.js';
+
+export interface ExecutorData {
+  readonly contents: HandleContents;
+  readonly procedures: string;
+}
+
+/** Calls as one flat list, which copies faster: a procedure's index, a count, that many arguments. */
+export type Batch = unknown[];
+
+export interface BatchOutcome {
+  /** For each call its result, or a `PackedError` if `failed` has its index. */
+  readonly results: unknown[];
+  readonly failed: number[];
+}
+
+export type Greeting = { readonly names: string[] } | { readonly error: PackedError };
+
+/** Cloning an error loses its `code`, a custom `name` and all else of its own; this keeps them. */
+export type PackedError =
+  | { readonly thrown: unknown }
+  | {
+      readonly own: boolean;
+      readonly name: string;
+      readonly message: string;
+      readonly stack: string | undefined;
+      readonly properties: Record<string, unknown>;
+    };
+
+const BUILT_IN: ErrorConstructor[] = [RangeError, ReferenceError, SyntaxError, TypeError, URIError];
+
+export function packError(error: unknown): PackedError {
+  if (!(error instanceof Error || types.isNativeError(error))) {
+    return { thrown: isCloneable(error) ? error : show(error) };
+  }
+  const { name, message, stack, code, cause } = error as Error & { code?: unknown };
+  const extras = Object.entries({ ...error, code, cause });
+  return {
+    own: error instanceof LockpointError,
+    name: String(name),
+    message: String(message),
+    stack: stack && String(stack),
+    properties: Object.fromEntries(
+      extras.filter(([, value]) => value !== undefined && isCloneable(value)),
+    ),
+  };
+}
+
+export function unpackError(packed: PackedError): unknown {
+  if ('thrown' in packed) return packed.thrown;
+  const { own, name, message, stack, properties } = packed;
+  const error = own
+    ? new LockpointError(properties.code as ErrorCode, message)
+    : new (BUILT_IN.find((type) => type.name === name) ?? Error)(message);
+  return Object.assign(error, properties, error.name === name ? { stack } : { name, stack });
+}
+
+/** Whether a value crosses to another thread with no need to be tried first. */
+export function isPrimitive(value: unknown): boolean {
+  const type = typeof value;
+  return value === null || (type !== 'object' && type !== 'function' && type !== 'symbol');
+}
+
+function isCloneable(value: unknown): boolean {
+  try {
+    structuredClone(value);
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,119 @@
+import { ExecutorPool } from '../actors/executor-pool.js';
+import { invalid, LockpointError, messageOf } from '../errors.js';
+import { Heap, WORD_BYTES } from '../memory/heap.js';
+import { PAGE_WORDS } from '../memory/pages.js';
+import { Slots } from '../memory/slots.js';
+import { Session } from '../session.js';
+import type { ProtocolChoice } from '../transaction/protocol.js';
+import { readStats, type Stats } from '../transaction/stats.js';
+import { closed, connect } from './connection.js';
+import { type Handle, type HandleContents, toHandle } from './handle.js';
+import type { Config } from './options.js';
+import type { Procedure } from './procedure.js';
+
+/** What `open` assumes of a module whose type it was not given. */
+export type UntypedProcedures = Record<string, Procedure<unknown[]>>;
+
+type Names<Module> = { [Name in keyof Module]: Module[Name] extends Procedure ? Name : never };
+type ArgsOf<P> = P extends (tx: never, ...args: infer Args) => unknown ? Args : never;
+type ResultOf<P> = P extends (...args: never) => infer Result ? Result : never;
+
+export interface Database<Module = UntypedProcedures> {
+  /** Lets another thread take part: see `attach`. */
+  readonly handle: Handle;
+  /**
+   * Runs an exported procedure as a transaction on a worker. Arguments and result are copied as by
+   * `structuredClone`. Calls that are pending together may run in any order.
+   */
+  call<Name extends Names<Module>[keyof Module] & keyof Module & string>(
+    name: Name,
+    ...args: ArgsOf<Module[Name]>
+  ): Promise<ResultOf<Module[Name]>>;
+  /** Whether `call` would be refused now. To wait for room: `while (db.full) await db.drain()`. */
+  readonly full: boolean;
+  /** Resolves once at most half of `maxPendingCalls` are pending. */
+  drain(): Promise<void>;
+  stats(): Stats;
+  /** Does nothing for a database that is only in memory. */
+  checkpoint(): Promise<void>;
+  /** Finishes the calls already accepted, refuses any more, and ends the workers. */
+  close(): Promise<void>;
+}
+
+/** `firstStamp` is where the heap's counters start. */
+export async function openDatabase<Module>(
+  config: Config,
+  protocol: ProtocolChoice,
+  firstStamp?: number,
+): Promise<Database<Module>> {
+  const contents = await createHeap(config, protocol, firstStamp);
+  const { procedures } = config;
+  const pool =
+    procedures === undefined ? undefined : await ExecutorPool.start(contents, procedures, config);
+  return new HeapDatabase(contents, pool) as Database<Module>;
+}
+
+async function createHeap(
+  { heapBytes, tables, timeoutMs }: Config,
+  protocol: ProtocolChoice,
+  firstStamp?: number,
+): Promise<HandleContents> {
+  try {
+    const buffer = new SharedArrayBuffer(heapBytes - (heapBytes % (PAGE_WORDS * WORD_BYTES)));
+    const catalog = Session.format(new Heap(buffer), tables, firstStamp);
+    const contents = { buffer, catalog, protocol, timeoutMs };
+    // The first connection gives the protocol its shared state, while there is still room.
+    (await connect(contents)).close();
+    return contents;
+  } catch (cause) {
+    const why = `cannot set up a heap of ${heapBytes} bytes: ${messageOf(cause)}`;
+    throw new LockpointError('HEAP_FULL', why, { cause });
+  }
+}
+
+class HeapDatabase {
+  readonly handle: Handle;
+  readonly #heap: Heap;
+  readonly #pool: ExecutorPool | undefined;
+  #closing: Promise<void> | undefined;
+
+  constructor(contents: HandleContents, pool: ExecutorPool | undefined) {
+    this.handle = toHandle(contents);
+    this.#heap = new Heap(contents.buffer);
+    this.#pool = pool;
+  }
+
+  call(name: string, ...args: unknown[]): Promise<unknown> {
+    if (this.#closing) return Promise.reject(closed('database'));
+    return (
+      this.#pool?.call(name, args) ??
+      Promise.reject(invalid('there is nothing to call: open() was given no procedures module'))
+    );
+  }
+
+  get full(): boolean {
+    return this.#pool?.calls.full ?? false;
+  }
+
+  async drain(): Promise<void> {
+    await this.#pool?.calls.whenHalfEmpty();
+  }
+
+  stats(): Stats {
+    return readStats(this.#heap);
+  }
+
+  async checkpoint(): Promise<void> {
+    if (this.#closing) throw closed('database');
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#close();
+    return this.#closing;
+  }
+
+  async #close(): Promise<void> {
+    await this.#pool?.close();
+    new Slots(this.#heap).close();
+  }
+}

@@ -1,0 +1,79 @@
+import { LockpointError } from '../errors.js';
+import type { Access } from '../transaction/access.js';
+import type { ScanPass } from '../transaction/scan-pass.js';
+import { ABORT, DONE, type Step } from '../transaction/step.js';
+import { OVERDUE, type Transaction } from '../transaction/transaction.js';
+import type { Tx } from './types.js';
+
+/** Unwinds a procedure. It is one kept object, since making an error costs more than a commit. */
+const ABORTED = new Error('the transaction has aborted and will run again; let this error pass');
+
+const PROBE_STACK_EVERY = 256;
+/** Passed as arguments, these take 128 KiB of stack. */
+const STACK_PROBE = new Array<number>(2 ** 14).fill(0);
+
+/** Takes a transaction's steps on a real thread: it parks on a wait, and throws on an abort. */
+export class Driver {
+  /** The `tx` of the procedure that is running, if one is. */
+  current: Tx | undefined = undefined;
+  private untilProbe = PROBE_STACK_EVERY;
+
+  constructor(readonly txn: Transaction) {}
+
+  begin(): void {
+    this.untilProbe = PROBE_STACK_EVERY;
+    for (let step = this.txn.begin(); step !== DONE; step = this.txn.begin()) this.stall(step);
+  }
+
+  /** Checks that `tx` may be used now. */
+  admit(tx: Tx): void {
+    if (tx !== this.current) {
+      const why = 'this transaction has ended; tx and its tables cannot be kept for later';
+      throw new LockpointError('INVALID_ARGUMENT', why);
+    }
+    if (--this.untilProbe > 0) return;
+    // Runaway recursion must overflow the stack here, and not somewhere that holds a latch.
+    Reflect.apply(Array.isArray, undefined, STACK_PROBE);
+    this.untilProbe = PROBE_STACK_EVERY;
+  }
+
+  read(access: Access, target: Int32Array, forUpdate: boolean): boolean {
+    for (;;) {
+      const step = this.txn.read(access, target, forUpdate);
+      if (step === DONE) return this.txn.found;
+      this.stall(step);
+    }
+  }
+
+  write(access: Access, present: boolean): void {
+    const { txn } = this;
+    txn.draft(access, present);
+    for (let step = txn.write(access); step !== DONE; step = txn.write(access)) this.stall(step);
+  }
+
+  scan(pass: ScanPass): void {
+    for (let step = pass.step(); step !== DONE; step = pass.step()) this.stall(step);
+  }
+
+  /** Says whether the transaction may commit. */
+  prepare(): boolean {
+    for (let step = this.txn.prepare(); step !== ABORT; step = this.txn.prepare()) {
+      if (step === DONE) return true;
+      this.park();
+    }
+    return false;
+  }
+
+  private stall(step: Step): void {
+    if (step === ABORT) throw ABORTED;
+    this.park();
+  }
+
+  private park(): void {
+    const { txn } = this;
+    const { slots, slot } = txn.session;
+    const leftMs = txn.deadline - performance.now();
+    if (leftMs > 0) slots.park(slot, leftMs);
+    else txn.abort(OVERDUE);
+  }
+}

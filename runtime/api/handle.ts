@@ -1,0 +1,29 @@
+import { types } from 'node:util';
+import { invalid, show } from '../errors.js';
+import type { CatalogEntry } from '../session.js';
+import type { ProtocolChoice } from '../transaction/protocol.js';
+
+declare const opaque: unique symbol;
+/** All that a thread needs to join a database. Pass it by `postMessage` or `workerData`. */
+export interface Handle {
+  readonly [opaque]: true;
+}
+
+export interface HandleContents {
+  readonly buffer: SharedArrayBuffer;
+  readonly catalog: readonly CatalogEntry[];
+  readonly protocol: ProtocolChoice;
+  readonly timeoutMs: number;
+}
+
+export function toHandle(contents: HandleContents): Handle {
+  return contents as unknown as Handle;
+}
+
+export function fromHandle(handle: Handle): HandleContents {
+  const contents = handle as unknown as Partial<HandleContents> | undefined;
+  if (types.isSharedArrayBuffer(contents?.buffer) && Array.isArray(contents.catalog)) {
+    return contents as HandleContents;
+  }
+  throw invalid(`expected db.handle, sent by postMessage or workerData; got ${show(handle)}`);
+}

@@ -1,0 +1,111 @@
+import { availableParallelism } from 'node:os';
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { checkOptions, invalid, overLimit, show } from '../errors.js';
+import { MAX_HEAP_BYTES, MAX_TABLES, MAX_THREADS, MIN_HEAP_BYTES } from '../limits.js';
+import type { Columns } from '../storage/columns.js';
+import { RowLayout } from '../storage/row-layout.js';
+import type { TableDefinition } from '../storage/table-store.js';
+
+export interface TableOptions {
+  /** Whether it can be scanned. Default true; false makes inserts and deletes cheaper. */
+  ordered?: boolean;
+  /** Fixed, typed columns. Without them the table takes any value. */
+  columns?: Columns;
+}
+
+export interface OpenOptions {
+  /** The module whose exported functions `call` runs. Not needed if only `attach` is used. */
+  procedures?: URL | string;
+  tables?: Readonly<Record<string, TableOptions>>;
+  /** `name[:deadlock policy]`. Default `'silo'`. */
+  protocol?: string;
+  /** Threads that run calls. Default: the number of cores. */
+  workers?: number;
+  /** The heap's fixed size, of which only what is used takes memory. Default 1 GiB. */
+  heapBytes?: number;
+  /** How long a call may run, retries included. Default 30,000. */
+  timeoutMs?: number;
+  /** How many calls may be unfinished at once: see `Database.full`. Default 262,144. */
+  maxPendingCalls?: number;
+}
+
+/** `OpenOptions`, checked and complete, but for the protocol: the runtime knows none by name. */
+export interface Config {
+  readonly procedures: string | undefined;
+  readonly tables: readonly TableDefinition[];
+  readonly workers: number;
+  readonly heapBytes: number;
+  readonly timeoutMs: number;
+  readonly maxPendingCalls: number;
+}
+
+const OPTIONS: (keyof OpenOptions)[] = [
+  'procedures',
+  'tables',
+  'protocol',
+  'workers',
+  'heapBytes',
+  'timeoutMs',
+  'maxPendingCalls',
+];
+
+export function configure(options: OpenOptions): Config {
+  checkOptions('option', options, OPTIONS);
+  const {
+    procedures,
+    tables = {},
+    workers = Math.min(availableParallelism(), MAX_THREADS / 2),
+    heapBytes = 2 ** 30,
+    timeoutMs = 30_000,
+    maxPendingCalls = 2 ** 18,
+  } = options;
+  if (typeof timeoutMs !== 'number' || !(timeoutMs > 0)) {
+    throw invalid(`timeoutMs is a positive number, not ${show(timeoutMs)}`);
+  }
+  return {
+    procedures: procedures === undefined ? undefined : moduleUrl(procedures),
+    tables: defineTables(tables),
+    workers: wholeNumber('workers', workers, 1, MAX_THREADS),
+    heapBytes: wholeNumber('heapBytes', heapBytes, MIN_HEAP_BYTES, MAX_HEAP_BYTES),
+    timeoutMs,
+    maxPendingCalls: wholeNumber('maxPendingCalls', maxPendingCalls, 1, Number.MAX_SAFE_INTEGER),
+  };
+}
+
+function wholeNumber(name: string, value: number, least: number, most: number): number {
+  if (!Number.isInteger(value) || value < least) {
+    throw invalid(`${name} is a whole number, at least ${least}; got ${show(value)}`);
+  }
+  if (value > most) throw overLimit(`${name} is at most ${most}; got ${value}`);
+  return value;
+}
+
+function moduleUrl(module: URL | string): string {
+  if (module instanceof URL) return module.href;
+  if (typeof module !== 'string')
+    throw invalid(`procedures is a URL or a path, not ${show(module)}`);
+  return /^(file|data):/.test(module) ? module : pathToFileURL(resolve(module)).href;
+}
+
+function defineTables(tables: Readonly<Record<string, TableOptions>>): TableDefinition[] {
+  if (!isDictionary(tables)) throw invalid(`tables is like { accounts: {} }, not ${show(tables)}`);
+  const entries = Object.entries(tables);
+  if (entries.length > MAX_TABLES) throw overLimit(`a database has at most ${MAX_TABLES} tables`);
+  return entries.map(([name, options]) => {
+    checkOptions('table option', options, ['ordered', 'columns']);
+    const { ordered = true, columns } = options;
+    if (typeof ordered !== 'boolean')
+      throw invalid(`ordered is true or false, not ${show(ordered)}`);
+    if (columns === undefined) return { name, ordered };
+    if (!isDictionary(columns)) {
+      throw invalid(`columns is like { balance: 'float64' }, not ${show(columns)}`);
+    }
+    RowLayout.of(columns);
+    return { name, ordered, columns: { ...columns } };
+  });
+}
+
+function isDictionary(value: unknown): boolean {
+  return Object.prototype.toString.call(value) === '[object Object]';
+}

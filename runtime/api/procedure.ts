@@ -1,0 +1,57 @@
+import { types } from 'node:util';
+import { checkOptions, invalid, show } from '../errors.js';
+import type { Declare, Tx } from './types.js';
+
+export interface Declarations<Args extends unknown[]> {
+  /** The procedure writes nothing. A write is then an error. */
+  readOnly?: boolean;
+  /** Names the keys beforehand. A list that turns out wrong costs a restart, and no more. */
+  keys?: (declare: Declare, ...args: Args) => void;
+}
+
+export type Procedure<Args extends unknown[] = never, Result = unknown> = (
+  tx: Tx,
+  ...args: Args
+) => Result;
+
+/** Registered, so that it is the same symbol in every copy of the package. */
+const DECLARATIONS = Symbol.for('lockpoint.declarations');
+const NOTHING_DECLARED = {};
+
+/** A procedure that does what `body` does, with declarations that protocols may make use of. */
+export function procedure<Args extends unknown[], Result>(
+  declarations: NoInfer<Declarations<Args>>,
+  body: Procedure<Args, Result>,
+): Procedure<Args, Result> {
+  checkOptions('declaration', declarations, ['readOnly', 'keys']);
+  const { readOnly = false, keys } = declarations;
+  if (typeof readOnly !== 'boolean')
+    throw invalid(`readOnly is true or false, not ${show(readOnly)}`);
+  if (keys !== undefined && typeof keys !== 'function') {
+    throw invalid(`keys is a function (declare, ...args) => void, not ${show(keys)}`);
+  }
+  checkCallable(body);
+  return Object.assign(body.bind(undefined) as Procedure<Args, Result>, {
+    [DECLARATIONS]: { readOnly, keys },
+  });
+}
+
+export function declarationsOf<Args extends unknown[]>(body: Procedure<Args>): Declarations<Args> {
+  return (body as { [DECLARATIONS]?: Declarations<Args> })[DECLARATIONS] ?? NOTHING_DECLARED;
+}
+
+export function checkCallable(body: unknown): void {
+  if (typeof body !== 'function') throw invalid(`a procedure is a function, not ${show(body)}`);
+}
+
+/** Refuses the result of a procedure that has more to do: a promise, or a generator. */
+export function checkFinished<Result>(result: Result): Result {
+  if (typeof result !== 'object' || result === null) return result;
+  const pending = typeof (result as { then?: unknown }).then === 'function';
+  if (!pending && !types.isGeneratorObject(result)) return result;
+  // The rest of it will fail on its dead `tx`, which must not end the thread.
+  if (types.isPromise(result)) result.catch(() => {});
+  throw invalid(
+    'a procedure must be synchronous: it cannot be async, a generator, or return a promise',
+  );
+}

@@ -1,0 +1,130 @@
+import { invalid, show } from '../errors.js';
+import type { Key } from '../storage/key.js';
+import { RowFormat } from '../storage/row-format.js';
+import type { RowLayout } from '../storage/row-layout.js';
+import type { TableStore } from '../storage/table-store.js';
+import type { Access } from '../transaction/access.js';
+import type { Driver } from './driver.js';
+import { scan } from './range-scan.js';
+import type { ScanOptions, Table, Tx } from './types.js';
+
+/** Each attempt gets its own, which is how one that was kept too long is recognised. */
+export class HeapTx implements Tx {
+  readonly #driver: Driver;
+
+  constructor(driver: Driver) {
+    this.#driver = driver;
+  }
+
+  table<V>(name: string): Table<V> {
+    const driver = this.#driver;
+    driver.admit(this);
+    return new HeapTable(this, driver, driver.txn.session.table(name));
+  }
+}
+
+class HeapTable<V> implements Table<V> {
+  readonly #tx: Tx;
+  readonly #driver: Driver;
+  readonly #store: TableStore;
+
+  constructor(tx: Tx, driver: Driver, store: TableStore) {
+    this.#tx = tx;
+    this.#driver = driver;
+    this.#store = store;
+  }
+
+  get(key: Key): V | undefined {
+    return this.#get(key, false);
+  }
+
+  getForUpdate(key: Key): V | undefined {
+    return this.#get(key, true);
+  }
+
+  getMany(keys: readonly Key[]): (V | undefined)[] {
+    return this.#forEachKey(keys, (key) => this.get(key));
+  }
+
+  put(key: Key, value: V): void {
+    this.#checkWritable();
+    this.#store.format.encode(value);
+    this.#driver.write(this.#driver.txn.access(this.#store, key), true);
+  }
+
+  delete(key: Key): boolean {
+    this.#checkWritable();
+    const access = this.#access(key);
+    const found = this.#driver.read(access, this.#store.format.buffer, true);
+    if (found) this.#driver.write(access, false);
+    return found;
+  }
+
+  scan(options: ScanOptions = {}): [Key, V][] {
+    this.#driver.admit(this.#tx);
+    return scan(this.#driver, this.#store, options) as [Key, V][];
+  }
+
+  release(key: Key): void {
+    this.#driver.admit(this.#tx);
+    this.#driver.txn.release(this.#store, key, false);
+  }
+
+  downgrade(key: Key): void {
+    this.#driver.admit(this.#tx);
+    this.#driver.txn.release(this.#store, key, true);
+  }
+
+  newRow(): V {
+    return this.#layout().newRow() as V;
+  }
+
+  read(key: Key, row: V): boolean {
+    return this.#driver.read(this.#access(key), this.#layout().requireCells(row).words, false);
+  }
+
+  readForUpdate(key: Key, row: V): boolean {
+    return this.#driver.read(this.#access(key), this.#layout().requireCells(row).words, true);
+  }
+
+  readMany(keys: readonly Key[], rows: readonly V[]): boolean[] {
+    return this.#forEachKey(keys, (key, index) => this.read(key, rows?.[index]));
+  }
+
+  #get(key: Key, forUpdate: boolean): V | undefined {
+    const { format } = this.#store;
+    const found = this.#driver.read(this.#access(key), format.buffer, forUpdate);
+    return found ? (format.load() as V) : undefined;
+  }
+
+  #forEachKey<Result>(keys: readonly Key[], read: (key: Key, index: number) => Result): Result[] {
+    this.#driver.admit(this.#tx);
+    if (!Array.isArray(keys)) throw invalid(`expected an array of keys, got ${show(keys)}`);
+    const { prefetcher } = this.#driver.txn.session;
+    const results: Result[] = [];
+    while (results.length < keys.length) {
+      for (let i = results.length; i < keys.length && !prefetcher.full; i++) {
+        prefetcher.add(this.#store, keys[i]);
+      }
+      const end = results.length + prefetcher.run();
+      for (let i = results.length; i < end; i++) results.push(read(keys[i], i));
+    }
+    return results;
+  }
+
+  #access(key: Key): Access {
+    this.#driver.admit(this.#tx);
+    return this.#driver.txn.access(this.#store, key);
+  }
+
+  #checkWritable(): void {
+    this.#driver.admit(this.#tx);
+    if (this.#driver.txn.readOnly) throw invalid('a procedure declared readOnly cannot write');
+  }
+
+  #layout(): RowLayout {
+    const { format, definition } = this.#store;
+    if (format instanceof RowFormat) return format.layout;
+    throw invalid(`table '${definition.name}' has no columns, so it has no rows to read into`);
+  }
+}

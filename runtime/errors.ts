@@ -1,0 +1,63 @@
+import { inspect } from 'node:util';
+
+export type ErrorCode =
+  | 'INVALID_ARGUMENT'
+  | 'LIMIT_EXCEEDED'
+  | 'HEAP_FULL'
+  | 'TIMEOUT'
+  | 'WORKER_DIED'
+  | 'CLOSED'
+  | 'LOCKED'
+  | 'CORRUPT'
+  | 'IO';
+
+/** Every error of the library's own. Branch on `code`; the message is for people. */
+export class LockpointError extends Error {
+  override readonly name = 'LockpointError';
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+export function invalid(message: string): LockpointError {
+  return new LockpointError('INVALID_ARGUMENT', message);
+}
+
+export function overLimit(message: string): LockpointError {
+  return new LockpointError('LIMIT_EXCEEDED', message);
+}
+
+/** The answer to a typo: what was given, and every name that would have done. */
+export function unknownName(kind: string, given: unknown, valid: Iterable<string>): LockpointError {
+  const names = [...valid];
+  const choices = names.length > 0 ? `choose from ${names.join(', ')}` : 'there are none';
+  return invalid(`unknown ${kind} ${show(given)}; ${choices}`);
+}
+
+/** Refuses anything but an object whose properties are all among `valid`. */
+export function checkOptions(kind: string, given: unknown, valid: readonly string[]): void {
+  if (typeof given !== 'object' || given === null || Array.isArray(given)) {
+    throw invalid(`expected an object of ${kind}s (${valid.join(', ')}), got ${show(given)}`);
+  }
+  for (const name of Object.keys(given)) {
+    if (!valid.includes(name)) throw unknownName(kind, name, valid);
+  }
+}
+
+/** A value as it would be typed, on one short line. */
+export function show(value: unknown): string {
+  const brief = { depth: 1, maxArrayLength: 5, maxStringLength: 60, breakLength: Infinity };
+  return inspect(value, brief).split('\n')[0];
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : show(error);
+}
+
+/** Guards an invariant of Lockpoint's own. No input can make it fail. */
+export function assert(holds: boolean, invariant: string): asserts holds {
+  if (!holds) throw new Error(`Lockpoint has a bug: expected that ${invariant}`);
+}

@@ -1,0 +1,181 @@
+import { type Address, type Branded, GLOBAL, type Heap, NIL } from '../memory/heap.js';
+import { latch, unlatch } from '../memory/latch.js';
+import type { SlotId } from '../memory/slots.js';
+import { compatible, type LockMode, NO_LOCK } from './modes.js';
+
+/** One word, zero while nobody has or wants the lock. Any structure may keep one. */
+export type LockRef = Branded<'lock'>;
+/** One transaction's place in a lock's queue. */
+export type RequestRef = Address & Branded<'request'>;
+
+//     lock:     | first request, or-ed with CROWDED |
+//     request:  | the owner's next request | lock | owner | mode held | mode wanted | next |
+//
+// A lock that one transaction has to itself is taken and dropped with one compare-and-swap. For
+// all else a thread opens the queue: it takes a latch chosen by the lock's address, and sets
+// CROWDED, which makes those swaps fail until the queue is empty again.
+const CROWDED = 1;
+const SIBLING = 0;
+const LOCK = 1;
+const OWNER = 2;
+const HELD = 3;
+const WANTED = 4;
+const NEXT = 5;
+export const REQUEST_WORDS = 6;
+
+const STRIPE_BITS = 8;
+const STRIPE_WORDS = 4;
+
+/** The queues of all locks, and the rule for who waits for whom. */
+export class LockQueues {
+  private readonly words: Int32Array;
+
+  constructor(heap: Heap) {
+    this.words = heap.words;
+  }
+
+  initialise(block: Address, lock: LockRef, owner: SlotId, held: LockMode): RequestRef {
+    const { words } = this;
+    words[block + LOCK] = lock;
+    words[block + OWNER] = owner;
+    words[block + HELD] = held;
+    words[block + WANTED] = NO_LOCK;
+    words[block + NEXT] = NIL;
+    return block as RequestRef;
+  }
+
+  isFree(lock: LockRef): boolean {
+    return Atomics.load(this.words, lock) === NIL;
+  }
+
+  takeAlone(request: RequestRef): boolean {
+    return Atomics.compareExchange(this.words, this.lockOf(request), NIL, request) === NIL;
+  }
+
+  dropAlone(request: RequestRef): boolean {
+    return Atomics.compareExchange(this.words, this.lockOf(request), request, NIL) === request;
+  }
+
+  /** Sets up the queue of a lock that no other thread can reach yet. */
+  startWith(lock: LockRef, holders: readonly RequestRef[]): void {
+    let first: RequestRef = NIL;
+    for (const holder of holders) {
+      this.words[holder + NEXT] = first;
+      first = holder;
+    }
+    this.words[lock] = holders.length > 1 ? first | CROWDED : first;
+  }
+
+  /** Takes the queue's latch alone. That is safe even if the lock's memory has been freed. */
+  latch(lock: LockRef): void {
+    latch(this.words, stripeOf(lock));
+  }
+
+  unlatch(lock: LockRef): void {
+    unlatch(this.words, stripeOf(lock));
+  }
+
+  open(lock: LockRef): void {
+    this.latch(lock);
+    Atomics.or(this.words, lock, CROWDED);
+  }
+
+  close(lock: LockRef): void {
+    if (this.first(lock) === NIL) Atomics.store(this.words, lock, NIL);
+    this.unlatch(lock);
+  }
+
+  // From here on, the queue must be open, unless a field is the caller's own.
+
+  first(lock: LockRef): RequestRef {
+    return (this.words[lock] & ~CROWDED) as RequestRef;
+  }
+
+  next(request: RequestRef): RequestRef {
+    return this.words[request + NEXT] as RequestRef;
+  }
+
+  find(lock: LockRef, owner: SlotId): RequestRef {
+    let request = this.first(lock);
+    while (request !== NIL && this.ownerOf(request) !== owner) request = this.next(request);
+    return request;
+  }
+
+  append(request: RequestRef): void {
+    this.words[request + NEXT] = NIL;
+    this.relink(this.lockOf(request), NIL, request);
+  }
+
+  remove(request: RequestRef): void {
+    this.relink(this.lockOf(request), request, this.next(request));
+  }
+
+  /**
+   * The next request after `from`, or from the start if that is NIL, that `waiter` has to wait
+   * for: one that holds a conflicting mode, or is ahead in line for one. Upgrades go first.
+   */
+  nextBlocker(waiter: RequestRef, from: RequestRef): RequestRef {
+    const wanted = this.wanted(waiter);
+    const upgrading = this.held(waiter) !== NO_LOCK;
+    let earlier = true;
+    let searching = from === NIL;
+    for (let other = this.first(this.lockOf(waiter)); other !== NIL; other = this.next(other)) {
+      if (other === waiter) {
+        earlier = false;
+      } else if (searching) {
+        if (!compatible(this.held(other), wanted)) return other;
+        const otherUpgrading = this.held(other) !== NO_LOCK;
+        const ahead = otherUpgrading === upgrading ? earlier : otherUpgrading;
+        // To queue behind an upgrade that waits for us would make a deadlock out of nothing.
+        const waitsForUs = !compatible(this.wanted(other), this.held(waiter));
+        if (ahead && !waitsForUs && !compatible(this.wanted(other), wanted)) return other;
+      }
+      if (other === from) searching = true;
+    }
+    return NIL;
+  }
+
+  lockOf(request: RequestRef): LockRef {
+    return this.words[request + LOCK] as LockRef;
+  }
+
+  ownerOf(request: RequestRef): SlotId {
+    return this.words[request + OWNER] as SlotId;
+  }
+
+  held(request: RequestRef): LockMode {
+    return this.words[request + HELD] as LockMode;
+  }
+
+  wanted(request: RequestRef): LockMode {
+    return this.words[request + WANTED] as LockMode;
+  }
+
+  setModes(request: RequestRef, held: LockMode, wanted: LockMode): void {
+    this.words[request + HELD] = held;
+    this.words[request + WANTED] = wanted;
+  }
+
+  sibling(request: RequestRef): RequestRef {
+    return this.words[request + SIBLING] as RequestRef;
+  }
+
+  setSibling(request: RequestRef, sibling: RequestRef): void {
+    this.words[request + SIBLING] = sibling;
+  }
+
+  /** Makes the link that points at `target` point at `replacement`. */
+  private relink(lock: LockRef, target: RequestRef, replacement: RequestRef): void {
+    let request = this.first(lock);
+    if (request === target) {
+      Atomics.store(this.words, lock, replacement | CROWDED);
+      return;
+    }
+    while (this.next(request) !== target) request = this.next(request);
+    this.words[request + NEXT] = replacement;
+  }
+}
+
+function stripeOf(lock: LockRef): number {
+  return GLOBAL.lockTable + (Math.imul(lock, 0x9e3779b1) >>> (32 - STRIPE_BITS)) * STRIPE_WORDS;
+}

@@ -1,0 +1,237 @@
+import type { Allocator } from '../memory/allocator.js';
+import { type Heap, NIL, slotRegion } from '../memory/heap.js';
+import type { SlotId, Slots } from '../memory/slots.js';
+import { LockQueues, type LockRef, REQUEST_WORDS, type RequestRef } from './lock-queue.js';
+import { combine, covers, type LockMode, NO_LOCK } from './modes.js';
+
+//     slot:  | its requests, newest first | those it has inherited | the lock it waits for |
+//
+// The first is the owner's alone. Others push on the second atomically. The third is atomic, and
+// changes only while that lock's queue is open.
+const OWNED = 0;
+const INHERITED = 1;
+const WAITING_FOR = 2;
+
+const at = (slot: SlotId) => slotRegion(slot, 'lockTable');
+
+/**
+ * One transaction's side of the lock table. Nothing here blocks: a request that cannot be granted
+ * stays in its queue, and whoever clears the way grants it and wakes its owner.
+ */
+export class LockTable {
+  private readonly words: Int32Array;
+  private readonly queues: LockQueues;
+  private readonly own: number;
+
+  constructor(
+    heap: Heap,
+    private readonly slots: Slots,
+    private readonly self: SlotId,
+    private readonly allocator: Allocator,
+  ) {
+    this.words = heap.words;
+    this.queues = new LockQueues(heap);
+    this.own = at(self);
+  }
+
+  /**
+   * Asks for a lock, or for a stronger mode of it. If the answer is false, the request is queued:
+   * call again after a wake, or give up with `releaseAll`. Throws OUT_OF_MEMORY.
+   */
+  acquire(lock: LockRef, mode: LockMode): boolean {
+    const { queues } = this;
+    const request = this.newRequest(lock, this.self, mode);
+    if (this.words[lock] === NIL && queues.takeAlone(request)) {
+      this.remember(request);
+      return true;
+    }
+    queues.open(lock);
+    const granted = this.join(request, mode);
+    queues.close(lock);
+    return granted;
+  }
+
+  /** Weakens a held lock to `mode`, which releases it if that is NO_LOCK. */
+  downgrade(lock: LockRef, mode: LockMode): void {
+    const { queues } = this;
+    queues.open(lock);
+    const request = queues.find(lock, this.self);
+    if (request !== NIL && covers(queues.held(request), mode)) this.weaken(request, mode);
+    queues.close(lock);
+  }
+
+  /** Releases every lock, the newest first, and leaves any queue. */
+  releaseAll(): void {
+    const { words, own } = this;
+    let requests = words[own + OWNED] as RequestRef;
+    words[own + OWNED] = NIL;
+    // An inheritance comes from a lock still held, so once none is held, no more can come.
+    while (requests !== NIL) {
+      for (let request = requests; request !== NIL; request = requests) {
+        requests = this.queues.sibling(request);
+        this.release(request);
+      }
+      requests = Atomics.exchange(words, own + INHERITED, NIL) as RequestRef;
+    }
+  }
+
+  /** Gives every holder of `from` the same lock on `heir`, which nobody can reach yet. */
+  inherit(from: LockRef, heir: LockRef): void {
+    const { queues } = this;
+    if (queues.isFree(from)) return;
+    const copies: RequestRef[] = [];
+    queues.open(from);
+    try {
+      for (let request = queues.first(from); request !== NIL; request = queues.next(request)) {
+        if (queues.held(request) === NO_LOCK) continue;
+        copies.push(this.newRequest(heir, queues.ownerOf(request), queues.held(request)));
+      }
+      queues.startWith(heir, copies);
+      for (const copy of copies.splice(0)) this.bequeath(copy);
+    } finally {
+      queues.close(from);
+      for (const unused of copies) this.allocator.free(unused);
+    }
+  }
+
+  isFree(lock: LockRef): boolean {
+    return this.queues.isFree(lock);
+  }
+
+  isWaiting(slot: SlotId): boolean {
+    return this.awaitedBy(slot) !== NIL;
+  }
+
+  /** The mode in which this transaction holds a lock. */
+  modeOf(lock: LockRef): LockMode {
+    const { queues } = this;
+    queues.open(lock);
+    const request = queues.find(lock, this.self);
+    const mode = request === NIL ? NO_LOCK : queues.held(request);
+    queues.close(lock);
+    return mode;
+  }
+
+  /** The transactions that `slot` is waiting for; none if it is not waiting. */
+  blockersOf(slot: SlotId): SlotId[] {
+    const blockers: SlotId[] = [];
+    this.forEachBlocker(slot, (blocker) => blockers.push(blocker));
+    return blockers;
+  }
+
+  /** While `visit` runs, neither `slot` nor the blocker can end, so either may be doomed. */
+  forEachBlocker(slot: SlotId, visit: (blocker: SlotId) => void): void {
+    const { queues } = this;
+    this.whileWaiting(slot, (waiter) => {
+      let blocker = queues.nextBlocker(waiter, NIL);
+      for (; blocker !== NIL; blocker = queues.nextBlocker(waiter, blocker)) {
+        visit(queues.ownerOf(blocker));
+      }
+    });
+  }
+
+  /** Visits the other holders, in any mode, of the lock that this transaction is waiting for. */
+  forEachHolder(visit: (holder: SlotId) => void): void {
+    const { queues } = this;
+    this.whileWaiting(this.self, (waiter) => {
+      let other = queues.first(queues.lockOf(waiter));
+      for (; other !== NIL; other = queues.next(other)) {
+        if (other !== waiter && queues.held(other) !== NO_LOCK) visit(queues.ownerOf(other));
+      }
+    });
+  }
+
+  private whileWaiting(slot: SlotId, look: (waiter: RequestRef) => void): void {
+    const lock = this.awaitedBy(slot);
+    if (lock === NIL) return;
+    this.queues.latch(lock);
+    // Only if it is still waiting is the lock's memory sure to be there.
+    if (this.awaitedBy(slot) === lock) look(this.queues.find(lock, slot));
+    this.queues.unlatch(lock);
+  }
+
+  /** Queues `fresh`, or frees it in favour of a request already there. Says if `mode` is held. */
+  private join(fresh: RequestRef, mode: LockMode): boolean {
+    const { queues } = this;
+    const lock = queues.lockOf(fresh);
+    let request = queues.find(lock, this.self);
+    if (request === NIL) {
+      request = fresh;
+      queues.setModes(request, NO_LOCK, mode);
+      this.remember(request);
+    } else {
+      this.allocator.free(fresh);
+      const held = queues.held(request);
+      if (covers(held, mode)) return true;
+      if (queues.wanted(request) !== NO_LOCK) return false;
+      queues.setModes(request, held, combine(held, mode));
+      queues.remove(request);
+      this.wakeWaiters(lock);
+    }
+    queues.append(request);
+    if (this.grant(request)) return true;
+    Atomics.store(this.words, this.own + WAITING_FOR, lock);
+    return false;
+  }
+
+  /** An upgrade jumps the queue, so those in it have a new blocker to tell their policy about. */
+  private wakeWaiters(lock: LockRef): void {
+    const { queues } = this;
+    for (let other = queues.first(lock); other !== NIL; other = queues.next(other)) {
+      if (queues.wanted(other) !== NO_LOCK) this.slots.wake(queues.ownerOf(other));
+    }
+  }
+
+  private release(request: RequestRef): void {
+    const { queues } = this;
+    const lock = queues.lockOf(request);
+    if (!queues.dropAlone(request)) {
+      queues.open(lock);
+      if (queues.find(lock, this.self) === request) this.weaken(request, NO_LOCK);
+      queues.close(lock);
+    }
+    this.allocator.free(request);
+  }
+
+  private weaken(request: RequestRef, mode: LockMode): void {
+    const { queues } = this;
+    if (queues.wanted(request) !== NO_LOCK) Atomics.store(this.words, this.own + WAITING_FOR, NIL);
+    queues.setModes(request, mode, NO_LOCK);
+    if (mode === NO_LOCK) queues.remove(request);
+    let other = queues.first(queues.lockOf(request));
+    for (; other !== NIL; other = queues.next(other)) {
+      if (queues.wanted(other) === NO_LOCK || !this.grant(other)) continue;
+      Atomics.store(this.words, at(queues.ownerOf(other)) + WAITING_FOR, NIL);
+      this.slots.wake(queues.ownerOf(other));
+    }
+  }
+
+  private grant(request: RequestRef): boolean {
+    const { queues } = this;
+    if (queues.nextBlocker(request, NIL) !== NIL) return false;
+    queues.setModes(request, queues.wanted(request), NO_LOCK);
+    return true;
+  }
+
+  private newRequest(lock: LockRef, owner: SlotId, held: LockMode): RequestRef {
+    return this.queues.initialise(this.allocator.borrow(REQUEST_WORDS), lock, owner, held);
+  }
+
+  private remember(request: RequestRef): void {
+    this.queues.setSibling(request, this.words[this.own + OWNED] as RequestRef);
+    this.words[this.own + OWNED] = request;
+  }
+
+  private bequeath(request: RequestRef): void {
+    const list = at(this.queues.ownerOf(request)) + INHERITED;
+    let first: RequestRef;
+    do {
+      first = Atomics.load(this.words, list) as RequestRef;
+      this.queues.setSibling(request, first);
+    } while (Atomics.compareExchange(this.words, list, first, request) !== first);
+  }
+
+  private awaitedBy(slot: SlotId): LockRef {
+    return Atomics.load(this.words, at(slot) + WAITING_FOR) as LockRef;
+  }
+}

@@ -1,0 +1,106 @@
+import { BlockPool } from './block-pool.js';
+import { type Address, type Heap, NIL, slotRegion } from './heap.js';
+import { CLASS_WORDS, classOf, MAX_SMALL_WORDS } from './size-classes.js';
+import type { SlotId } from './slots.js';
+
+/** Thrown, as one kept object, when there is no room. The transaction in hand cannot go on. */
+const OUT_OF_MEMORY = new Error('the heap is full');
+
+// For each size class:  | first free block | blocks freed since the last exchange with the pool |
+// Only the slot's own thread touches these words.
+const FIRST = 0;
+const SURPLUS = 1;
+const LIST_WORDS = 2;
+
+/** Blocks move between a thread and the pool about this many words at a time. */
+const BATCH_WORDS = 512;
+const BATCH = CLASS_WORDS.map((size) => Math.ceil(BATCH_WORDS / size));
+
+/**
+ * One thread's allocator: free lists that need no latch, in front of the shared pool. Blocks come
+ * uncleared. Word 0 of every block is kept for whichever list it is on.
+ *
+ * Reading and deleting need a little memory too, so they may fall back on a reserve that lasting
+ * data never gets. That is how a full heap can still be read and emptied.
+ */
+export class Allocator {
+  /** Set by every failure, so that one is not forgotten if user code swallows the throw. */
+  exhausted = false;
+  private readonly words: Int32Array;
+  private readonly pool: BlockPool;
+  private readonly lists: number;
+
+  constructor(heap: Heap, slot: SlotId) {
+    this.words = heap.words;
+    this.pool = new BlockPool(heap);
+    this.lists = slotRegion(slot, 'allocator');
+  }
+
+  /** A block for lasting data, or NIL. */
+  tryAllocate(sizeWords: number): Address {
+    if (sizeWords > MAX_SMALL_WORDS) return this.pool.takeRun(sizeWords, false);
+    const { words } = this;
+    const sizeClass = classOf(sizeWords);
+    const list = this.lists + sizeClass * LIST_WORDS;
+    const block =
+      (words[list + FIRST] as Address) || this.pool.take(sizeClass, BATCH[sizeClass], false);
+    if (block === NIL) return NIL;
+    words[list + FIRST] = words[block];
+    if (words[list + SURPLUS] > 0) words[list + SURPLUS]--;
+    return block;
+  }
+
+  /** A block for lasting data. Throws OUT_OF_MEMORY. */
+  allocate(sizeWords: number): Address {
+    return this.tryAllocate(sizeWords) || this.fail();
+  }
+
+  /** A block that will soon be freed, from the reserve if need be. Throws OUT_OF_MEMORY. */
+  borrow(sizeWords: number): Address {
+    return this.tryAllocate(sizeWords) || this.takeFromReserve(sizeWords) || this.fail();
+  }
+
+  isReserve(block: Address): boolean {
+    return block >= this.pool.pages.reserveStart;
+  }
+
+  /** Frees a block that no other thread can reach. Any other goes through `Garbage.retire`. */
+  free(block: Address): void {
+    const { words, pool } = this;
+    const sizeClass = pool.classOf(block);
+    if (sizeClass < 0) {
+      pool.giveBackRun(block);
+    } else if (this.isReserve(block)) {
+      pool.giveBack(block, 1);
+    } else {
+      const list = this.lists + sizeClass * LIST_WORDS;
+      words[block] = words[list + FIRST];
+      words[list + FIRST] = block;
+      if (++words[list + SURPLUS] < 2 * BATCH[sizeClass]) return;
+      words[list + FIRST] = pool.giveBack(block, BATCH[sizeClass]);
+      words[list + SURPLUS] -= BATCH[sizeClass];
+    }
+  }
+
+  /** Hands every free block to the pool, for other threads and other sizes. */
+  flush(): void {
+    for (let sizeClass = 0; sizeClass < CLASS_WORDS.length; sizeClass++) {
+      const list = this.lists + sizeClass * LIST_WORDS;
+      const first = this.words[list + FIRST] as Address;
+      if (first !== NIL) this.words[list + FIRST] = this.pool.giveBack(first, Infinity);
+      this.words[list + SURPLUS] = 0;
+    }
+  }
+
+  /** Gives up on something that found no room. */
+  fail(): never {
+    this.exhausted = true;
+    throw OUT_OF_MEMORY;
+  }
+
+  private takeFromReserve(sizeWords: number): Address {
+    return sizeWords > MAX_SMALL_WORDS
+      ? this.pool.takeRun(sizeWords, true)
+      : this.pool.take(classOf(sizeWords), 1, true);
+  }
+}

@@ -1,0 +1,155 @@
+import { type Address, GLOBAL, type Heap, NIL } from './heap.js';
+import { latch, unlatch } from './latch.js';
+import { PAGE_WORDS, Pages } from './pages.js';
+import { CLASS_WORDS } from './size-classes.js';
+
+// A bin for each size class, and a second set of bins for the reserve:
+//
+//     bin:         | latch | first page that has a free block | blocks out |
+//     descriptor:  | class, or minus a run's length | free blocks | blocks out | previous | next |
+//
+// A bin's latch guards it and the descriptors of its pages. Free blocks link through word 0.
+const RUN_WORDS_OUT = GLOBAL.allocator;
+const BINS = GLOBAL.allocator + 16;
+const BIN_WORDS = 3;
+const LATCH = 0;
+const OPEN_PAGES = 1;
+const BIN_OUT = 2;
+
+const CLASS = 0;
+const FREE = 1;
+const PAGE_OUT = 2;
+const PREVIOUS = 3;
+const NEXT = 4;
+
+/**
+ * The blocks that no thread has. A page holds blocks of one size, and can take on another once
+ * they have all come back, so memory freed by one kind of data serves every other kind.
+ */
+export class BlockPool {
+  readonly pages: Pages;
+  private readonly words: Int32Array;
+
+  constructor(heap: Heap) {
+    this.words = heap.words;
+    this.pages = new Pages(heap);
+  }
+
+  /** The size class of a block that is out; negative for a run of pages. */
+  classOf(block: Address): number {
+    return this.words[this.pages.descriptorOf(block) + CLASS];
+  }
+
+  /** A list of between one and `count` blocks, or NIL. */
+  take(sizeClass: number, count: number, fromReserve: boolean): Address {
+    const { words } = this;
+    const bin = binOf(sizeClass, fromReserve);
+    latch(words, bin + LATCH);
+    const page = (words[bin + OPEN_PAGES] as Address) || this.addPage(bin, sizeClass, fromReserve);
+    let first: Address = NIL;
+    if (page !== NIL) {
+      const descriptor = this.pages.descriptorOf(page);
+      first = words[descriptor + FREE] as Address;
+      let last: number = first;
+      let taken = 1;
+      for (; taken < count && words[last] !== NIL; taken++) last = words[last];
+      words[descriptor + FREE] = words[last];
+      words[last] = NIL;
+      words[descriptor + PAGE_OUT] += taken;
+      words[bin + BIN_OUT] += taken;
+      if (words[descriptor + FREE] === NIL) this.unlist(bin, page);
+    }
+    unlatch(words, bin + LATCH);
+    return first;
+  }
+
+  /** Takes back the first `count` blocks of a list of one bin's blocks, and returns the rest. */
+  giveBack(list: Address, count: number): Address {
+    const { words } = this;
+    const bin = binOf(this.classOf(list), list >= this.pages.reserveStart);
+    let rest = list;
+    latch(words, bin + LATCH);
+    for (let given = 0; given < count && rest !== NIL; given++) {
+      const block = rest;
+      rest = words[block] as Address;
+      this.returnToPage(bin, block);
+    }
+    unlatch(words, bin + LATCH);
+    return rest;
+  }
+
+  takeRun(sizeWords: number, fromReserve: boolean): Address {
+    const length = Math.ceil(sizeWords / PAGE_WORDS);
+    const run = this.pages.take(length, fromReserve);
+    if (run === NIL) return NIL;
+    this.words[this.pages.descriptorOf(run) + CLASS] = -length;
+    Atomics.add(this.words, RUN_WORDS_OUT, length * PAGE_WORDS);
+    return run;
+  }
+
+  giveBackRun(run: Address): void {
+    const length = -this.classOf(run);
+    Atomics.sub(this.words, RUN_WORDS_OUT, length * PAGE_WORDS);
+    this.pages.giveBack(run, length);
+  }
+
+  /** Counts the few blocks on threads' free lists too. */
+  wordsOut(): number {
+    const out = (sizeClass: number, reserve: boolean) =>
+      Atomics.load(this.words, binOf(sizeClass, reserve) + BIN_OUT);
+    return CLASS_WORDS.reduce(
+      (sum, size, sizeClass) => sum + size * (out(sizeClass, false) + out(sizeClass, true)),
+      Atomics.load(this.words, RUN_WORDS_OUT),
+    );
+  }
+
+  private returnToPage(bin: number, block: Address): void {
+    const { words } = this;
+    const page = this.pages.startOf(block);
+    const descriptor = this.pages.descriptorOf(block);
+    if (words[descriptor + FREE] === NIL) this.list(bin, page);
+    words[block] = words[descriptor + FREE];
+    words[descriptor + FREE] = block;
+    words[bin + BIN_OUT]--;
+    if (--words[descriptor + PAGE_OUT] > 0) return;
+    this.unlist(bin, page);
+    this.pages.giveBack(page, 1);
+  }
+
+  private addPage(bin: number, sizeClass: number, fromReserve: boolean): Address {
+    const { words } = this;
+    const page = this.pages.take(1, fromReserve);
+    if (page === NIL) return NIL;
+    const size = CLASS_WORDS[sizeClass];
+    const last = page + (Math.floor(PAGE_WORDS / size) - 1) * size;
+    for (let block: number = page; block < last; block += size) words[block] = block + size;
+    words[last] = NIL;
+    const descriptor = this.pages.descriptorOf(page);
+    words[descriptor + CLASS] = sizeClass;
+    words[descriptor + FREE] = page;
+    words[descriptor + PAGE_OUT] = 0;
+    this.list(bin, page);
+    return page;
+  }
+
+  private list(bin: number, page: Address): void {
+    const { words, pages } = this;
+    const next = words[bin + OPEN_PAGES] as Address;
+    words[pages.descriptorOf(page) + PREVIOUS] = NIL;
+    words[pages.descriptorOf(page) + NEXT] = next;
+    if (next !== NIL) words[pages.descriptorOf(next) + PREVIOUS] = page;
+    words[bin + OPEN_PAGES] = page;
+  }
+
+  private unlist(bin: number, page: Address): void {
+    const { words, pages } = this;
+    const previous = words[pages.descriptorOf(page) + PREVIOUS] as Address;
+    const next = words[pages.descriptorOf(page) + NEXT] as Address;
+    words[previous === NIL ? bin + OPEN_PAGES : pages.descriptorOf(previous) + NEXT] = next;
+    if (next !== NIL) words[pages.descriptorOf(next) + PREVIOUS] = previous;
+  }
+}
+
+function binOf(sizeClass: number, reserve: boolean): number {
+  return BINS + (sizeClass * 2 + (reserve ? 1 : 0)) * BIN_WORDS;
+}

@@ -1,0 +1,144 @@
+import type { Allocator } from './allocator.js';
+import type { Epoch, Epochs } from './epochs.js';
+import { type Address, type Heap, NIL, slotRegion } from './heap.js';
+import { tryLatch, unlatch } from './latch.js';
+import { NOBODY, type SlotId, type Slots } from './slots.js';
+
+//     slot:  | retired | suspects | latch | sealed | condemned | epoch of those two |
+//
+// Four lists, linked through word 0. The owner pushes on the first two atomically. A collector,
+// which may be any thread, holds the latch and moves everything one stage on, a turn:
+//
+//     suspects → condemned → (grace period) → retired → sealed → (grace period) → free
+const RETIRED = 0;
+const SUSPECTS = 1;
+const LATCH = 2;
+const SEALED = 3;
+const CONDEMNED = 4;
+const EPOCH = 5;
+const TURNS_TO_FREE = 3;
+
+/** Transactions and pieces of garbage between collections. */
+const COLLECT_AT_DEBT = 256;
+const WORDS_PER_DEBT = 256;
+/** Every so many collections cover all slots, since an idle thread collects nothing. */
+const VISIT_OTHERS_EVERY = 16;
+
+/** What the collector asks about suspects: records that may have become useless. */
+export interface Sweeper<Suspect extends Address> {
+  /** Marks the suspect, or lets it go and returns false. */
+  condemn(suspect: Suspect): boolean;
+  /** Unlinks it, unless it has been used since it was marked. */
+  remove(suspect: Suspect): boolean;
+}
+
+/** Frees shared memory once no running transaction can still be reading it. */
+export class Garbage<Suspect extends Address = Address> {
+  private readonly words: Int32Array;
+  private readonly own: number;
+  private debt = 0;
+  private collections = 0;
+
+  constructor(
+    heap: Heap,
+    private readonly slots: Slots,
+    private readonly self: SlotId,
+    private readonly epochs: Epochs,
+    private readonly allocator: Allocator,
+    private readonly sweeper: Sweeper<Suspect>,
+  ) {
+    this.words = heap.words;
+    this.own = slotRegion(self, 'garbage');
+  }
+
+  /** Frees a block after a grace period. No transaction that starts from now on may reach it. */
+  retire(block: Address, sizeWords = 0): void {
+    this.push(this.own + RETIRED, block);
+    this.debt += 1 + Math.floor(sizeWords / WORDS_PER_DEBT);
+  }
+
+  /** Has the sweeper look at a record later. It must be on no other list. */
+  suspect(record: Suspect): void {
+    this.push(this.own + SUSPECTS, record);
+    this.debt++;
+  }
+
+  /** Call after each transaction, outside the epoch. Collects now and then, and never waits. */
+  tidy(): void {
+    const heldOthersUp = this.epochs.takeBlame();
+    if (++this.debt < COLLECT_AT_DEBT && !heldOthersUp) return;
+    this.debt = 0;
+    const everyone = heldOthersUp || ++this.collections % VISIT_OTHERS_EVERY === 0;
+    for (let turn = 0; turn < TURNS_TO_FREE; turn++) {
+      // Only one who outlasts the time between two collections is worth blaming.
+      const moved = everyone ? this.turnAll() : this.turn(this.self, turn === 0);
+      if (!moved) return;
+    }
+  }
+
+  /** Frees all the garbage there is, waiting up to `patienceMs` for running transactions. */
+  drain(patienceMs: number): void {
+    const deadline = performance.now() + patienceMs;
+    for (let turn = 0; turn <= TURNS_TO_FREE; turn++) {
+      this.epochs.awaitGrace(deadline);
+      this.turnAll();
+    }
+    this.allocator.flush();
+  }
+
+  private turnAll(): boolean {
+    let moved = false;
+    for (let slot = 0 as SlotId; slot < this.slots.count; slot++) {
+      if (this.turn(slot, false)) moved = true;
+    }
+    return moved;
+  }
+
+  private turn(slot: SlotId, blame: boolean): boolean {
+    const { words, epochs } = this;
+    const lists = slotRegion(slot, 'garbage');
+    if (!tryLatch(words, lists + LATCH)) return false;
+    const waiting = words[lists + SEALED] !== NIL || words[lists + CONDEMNED] !== NIL;
+    const fresh = words[lists + RETIRED] !== NIL || words[lists + SUSPECTS] !== NIL;
+    const straggler = waiting ? epochs.straggler(words[lists + EPOCH] as Epoch) : NOBODY;
+    if (blame && straggler !== NOBODY) epochs.blame(straggler);
+    const moves = straggler === NOBODY && (waiting || fresh);
+    if (moves) {
+      epochs.enter();
+      this.advance(lists);
+      epochs.leave();
+    }
+    unlatch(words, lists + LATCH);
+    return moves;
+  }
+
+  private advance(lists: number): void {
+    const { words, sweeper } = this;
+    this.consume(lists + SEALED, (block) => this.allocator.free(block));
+    this.consume(lists + CONDEMNED, (record) => {
+      this.push(lists + (sweeper.remove(record as Suspect) ? RETIRED : SUSPECTS), record);
+    });
+    this.consume(lists + SUSPECTS, (record) => {
+      if (sweeper.condemn(record as Suspect)) this.push(lists + CONDEMNED, record);
+    });
+    words[lists + SEALED] = Atomics.exchange(words, lists + RETIRED, NIL);
+    words[lists + EPOCH] = this.epochs.advance();
+  }
+
+  private consume(list: number, take: (block: Address) => void): void {
+    let block = Atomics.exchange(this.words, list, NIL) as Address;
+    while (block !== NIL) {
+      const next = this.words[block] as Address;
+      take(block);
+      block = next;
+    }
+  }
+
+  private push(list: number, block: Address): void {
+    const { words } = this;
+    for (let first = words[list]; ; first = Atomics.load(words, list)) {
+      words[block] = first;
+      if (Atomics.compareExchange(words, list, first, block) === first) return;
+    }
+  }
+}

@@ -1,0 +1,94 @@
+import { MAX_THREADS } from '../limits.js';
+
+declare const brand: unique symbol;
+/** A number that the compiler keeps apart from other numbers. */
+export type Branded<Name extends string> = number & { readonly [brand]: Record<Name, true> };
+
+/** The index of a 32-bit word in the heap. Blocks start on even words, so doubles align. */
+export type Address = Branded<'address'>;
+
+/** The null of every kind of address. */
+export const NIL = 0 as never;
+
+export const WORD_BYTES = 4;
+export const CACHE_LINE_WORDS = 16;
+
+/** Lays regions of the given sizes end to end, each on cache lines of its own. */
+function carve<Name extends string>(start: number, sizeWords: Record<Name, number>) {
+  const at = {} as Record<Name, number>;
+  let end = start;
+  for (const name of Object.keys(sizeWords) as Name[]) {
+    at[name] = end;
+    end += Math.ceil(sizeWords[name] / CACHE_LINE_WORDS) * CACHE_LINE_WORDS;
+  }
+  return { at, end };
+}
+
+// | nil | global regions | slot 0's regions | slot 1's | … | page table | pages … | reserve |
+//
+// This module only hands the regions out. The module named by a region owns what is inside it.
+const global = carve(CACHE_LINE_WORDS, {
+  slots: 2,
+  clock: 2,
+  epochs: 1,
+  pages: 1,
+  allocator: 512,
+  lockTable: 1024,
+  dependencies: 1,
+  priority: 1,
+  protocol: 2,
+});
+const perSlot = carve(0, {
+  slots: 8,
+  epochs: 2,
+  allocator: 128,
+  garbage: 6,
+  lockTable: 3,
+  dependencies: 2 * (MAX_THREADS / 32),
+  stats: 48,
+});
+
+export const GLOBAL = global.at;
+export const FIXED_WORDS = global.end + MAX_THREADS * perSlot.end;
+
+/** Where a module's words for the thread in `slot` start. */
+export function slotRegion(slot: number, owner: keyof typeof perSlot.at): number {
+  return global.end + slot * perSlot.end + perSlot.at[owner];
+}
+
+/** One thread's views of the shared memory. */
+export class Heap {
+  readonly words: Int32Array;
+  readonly doubles: Float64Array;
+  readonly longs: BigInt64Array;
+
+  constructor(readonly buffer: SharedArrayBuffer) {
+    this.words = new Int32Array(buffer);
+    this.doubles = new Float64Array(buffer);
+    this.longs = new BigInt64Array(buffer);
+  }
+
+  /** A byte view of part of the heap. */
+  bytesAt(at: number, lengthBytes: number): Buffer {
+    return Buffer.from(this.buffer, at * WORD_BYTES, lengthBytes);
+  }
+}
+
+/** A loop, because `TypedArray.set` needs a subarray, which costs more than a short row does. */
+export function copyWords(
+  from: Int32Array,
+  fromAt: number,
+  to: Int32Array,
+  toAt: number,
+  count: number,
+): void {
+  for (let i = 0; i < count; i++) to[toAt + i] = from[fromAt + i];
+}
+
+export function wordsFor(lengthBytes: number): number {
+  return Math.ceil(lengthBytes / WORD_BYTES);
+}
+
+export function roundUpToEven(sizeWords: number): number {
+  return (sizeWords + 1) & ~1;
+}

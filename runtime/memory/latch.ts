@@ -1,0 +1,43 @@
+// A latch is one word that guards a few instructions' work. It is never held across a protocol's
+// wait, nor while user code runs.
+const FREE = 0;
+const HELD = 1;
+/** Held, and a thread may be parked on it, so the holder must notify. */
+const CONTENDED = 2;
+
+/** About a microsecond. A holder that takes longer has probably lost its core. */
+const SPINS = 200;
+
+export function latch(words: Int32Array, at: number): void {
+  if (!tryLatch(words, at)) latchSlowly(words, at);
+}
+
+export function tryLatch(words: Int32Array, at: number): boolean {
+  return Atomics.compareExchange(words, at, FREE, HELD) === FREE;
+}
+
+export function unlatch(words: Int32Array, at: number): void {
+  if (Atomics.exchange(words, at, FREE) === CONTENDED) Atomics.notify(words, at, 1);
+}
+
+export function isLatched(words: Int32Array, at: number): boolean {
+  return Atomics.load(words, at) !== FREE;
+}
+
+function latchSlowly(words: Int32Array, at: number): void {
+  for (let spin = 0; spin < SPINS; spin++) {
+    if (!isLatched(words, at) && tryLatch(words, at)) return;
+  }
+  while (Atomics.exchange(words, at, CONTENDED) !== FREE) Atomics.wait(words, at, CONTENDED);
+}
+
+const LOADS_STAY_IN_ORDER = process.arch === 'x64';
+const scratch = new Int32Array(new SharedArrayBuffer(4));
+
+/**
+ * Keeps the plain loads before it ahead of the atomic load after it, which a reader that takes no
+ * latch depends on. x86 does so unasked; elsewhere an atomic write in between does.
+ */
+export function fenceLoads(): void {
+  if (!LOADS_STAY_IN_ORDER) Atomics.add(scratch, 0, 0);
+}

@@ -1,0 +1,76 @@
+import { type Address, FIXED_WORDS, GLOBAL, type Heap, NIL } from './heap.js';
+import { latch, unlatch } from './latch.js';
+
+const PAGE_SHIFT = 12;
+export const PAGE_WORDS = 1 << PAGE_SHIFT;
+/** The allocator's words about each page. */
+const DESCRIPTOR_WORDS = 6;
+
+const LATCH = GLOBAL.pages;
+
+/**
+ * Hands out runs of 16 KiB pages, lowest first, so that a heap's untouched end costs no memory.
+ *
+ *     page table:  | a bit a page, set while it is taken | a descriptor a page |
+ *
+ * The bits are guarded by LATCH. The heap's last pages are the reserve: see `Allocator`.
+ */
+export class Pages {
+  /** Addresses from here on are in the reserve. */
+  readonly reserveStart: number;
+  private readonly words: Int32Array;
+  private readonly count: number;
+  private readonly descriptors: number;
+  private readonly firstPage: number;
+
+  constructor(heap: Heap) {
+    this.words = heap.words;
+    this.count = heap.words.length >> PAGE_SHIFT;
+    this.descriptors = FIXED_WORDS + Math.ceil(this.count / 32);
+    this.firstPage = Math.ceil((this.descriptors + this.count * DESCRIPTOR_WORDS) / PAGE_WORDS);
+    this.reserveStart = (this.count - Math.max(8, this.count >> 6)) << PAGE_SHIFT;
+  }
+
+  /** The start of `length` adjacent pages, or NIL if there is no such run. */
+  take(length: number, fromReserve: boolean): Address {
+    const boundary = this.reserveStart >> PAGE_SHIFT;
+    latch(this.words, LATCH);
+    const first = fromReserve
+      ? this.findRun(boundary, this.count, length)
+      : this.findRun(this.firstPage, boundary, length);
+    if (first !== NIL) this.flip(first, length);
+    unlatch(this.words, LATCH);
+    return (first << PAGE_SHIFT) as Address;
+  }
+
+  giveBack(start: Address, length: number): void {
+    latch(this.words, LATCH);
+    this.flip(start >> PAGE_SHIFT, length);
+    unlatch(this.words, LATCH);
+  }
+
+  startOf(inside: Address): Address {
+    return (inside & -PAGE_WORDS) as Address;
+  }
+
+  descriptorOf(inside: Address): number {
+    return this.descriptors + (inside >> PAGE_SHIFT) * DESCRIPTOR_WORDS;
+  }
+
+  private findRun(from: number, to: number, length: number): number {
+    let runStart = from;
+    for (let page = from; page < to; page++) {
+      const bits = this.words[FIXED_WORDS + (page >> 5)];
+      if (bits === -1) page |= 31;
+      if (bits & (1 << page)) runStart = page + 1;
+      else if (page + 1 - runStart === length) return runStart;
+    }
+    return NIL;
+  }
+
+  private flip(first: number, length: number): void {
+    for (let page = first; page < first + length; page++) {
+      this.words[FIXED_WORDS + (page >> 5)] ^= 1 << page;
+    }
+  }
+}

@@ -1,0 +1,143 @@
+import { overLimit } from '../errors.js';
+import { MAX_THREADS } from '../limits.js';
+import type { Stamp } from './clock.js';
+import { type Branded, GLOBAL, type Heap, slotRegion } from './heap.js';
+
+/** A thread's place in the heap. It also names the one transaction that the thread is running. */
+export type SlotId = Branded<'slot'>;
+export const NOBODY = -1 as SlotId;
+
+/** No slot at or above this number was ever claimed. Atomic. */
+const HIGH_WATER = GLOBAL.slots;
+/** Nonzero once the database takes no more transactions. Atomic. */
+const CLOSED = GLOBAL.slots + 1;
+
+//     slot:  | claimed | signal | doom | awaited | watched | work | age (a double) |
+//
+// The first five are atomic. The owner writes `work` and `age` plainly; others read them only
+// about a transaction that they met in a lock's queue, whose latch orders the two.
+const CLAIMED = 0;
+const SIGNAL = 1;
+const DOOM = 2;
+const AWAITED = 3;
+const WATCHED = 4;
+const WORK = 5;
+const AGE = 6;
+
+const AWAKE = 0;
+const SIGNALLED = 1;
+const PARKED = 2;
+/** Around ten microseconds: half of what parking and waking cost. */
+const SPINS = 1500;
+
+const at = (slot: SlotId) => slotRegion(slot, 'slots');
+
+/** What threads know of each other, and how they wait for and wake each other. */
+export class Slots {
+  private readonly words: Int32Array;
+  private readonly doubles: Float64Array;
+
+  constructor(heap: Heap) {
+    this.words = heap.words;
+    this.doubles = heap.doubles;
+  }
+
+  /** Every slot in use is below this. */
+  get count(): number {
+    return Atomics.load(this.words, HIGH_WATER);
+  }
+
+  get closed(): boolean {
+    return Atomics.load(this.words, CLOSED) !== 0;
+  }
+
+  close(): void {
+    Atomics.store(this.words, CLOSED, 1);
+    for (let slot = 0 as SlotId; slot < this.count; slot++) this.wake(slot);
+  }
+
+  claim(): SlotId {
+    for (let slot = 0 as SlotId; slot < MAX_THREADS; slot++) {
+      if (Atomics.compareExchange(this.words, at(slot) + CLAIMED, 0, 1) !== 0) continue;
+      for (let count = this.count; count <= slot; count = this.count) {
+        Atomics.compareExchange(this.words, HIGH_WATER, count, slot + 1);
+      }
+      return slot;
+    }
+    throw overLimit(`a database takes at most ${MAX_THREADS} workers and connections together`);
+  }
+
+  vacate(slot: SlotId): void {
+    Atomics.store(this.words, at(slot) + CLAIMED, 0);
+  }
+
+  /**
+   * Blocks until `wake`, or for `limitMs`. A wake that came first is kept, so none is missed; one
+   * may be stale, so the caller must look again at what it waited for.
+   */
+  park(self: SlotId, limitMs: number): void {
+    const { words } = this;
+    const signal = at(self) + SIGNAL;
+    for (let spin = 0; spin < SPINS && Atomics.load(words, signal) === AWAKE; spin++);
+    if (Atomics.compareExchange(words, signal, AWAKE, PARKED) === AWAKE) {
+      Atomics.wait(words, signal, PARKED, limitMs);
+    }
+    Atomics.store(words, signal, AWAKE);
+  }
+
+  wake(slot: SlotId): void {
+    const signal = at(slot) + SIGNAL;
+    if (Atomics.exchange(this.words, signal, SIGNALLED) === PARKED) {
+      Atomics.notify(this.words, signal);
+    }
+  }
+
+  /** Asks to be woken when `other`'s transaction ends. Hold a latch that it needs in order to. */
+  watch(self: SlotId, other: SlotId): void {
+    Atomics.store(this.words, at(self) + AWAITED, other + 1);
+    Atomics.store(this.words, at(other) + WATCHED, 1);
+  }
+
+  /** Ends a transaction in others' eyes. It must have let go of all that they could meet it by. */
+  finish(self: SlotId): void {
+    const { words } = this;
+    words[at(self) + DOOM] = 0;
+    words[at(self) + WORK] = 0;
+    if (words[at(self) + WATCHED] === 0) return;
+    Atomics.store(words, at(self) + WATCHED, 0);
+    for (let slot = 0 as SlotId; slot < this.count; slot++) {
+      const awaited = Atomics.compareExchange(words, at(slot) + AWAITED, self + 1, 0);
+      if (awaited === self + 1) this.wake(slot);
+    }
+  }
+
+  /**
+   * Tells a transaction to abort at its next step; the first `verdict`, which is not 0, stands.
+   * Hold a latch that the victim needs in order to end, or this may hit its successor.
+   */
+  doom(victim: SlotId, verdict: number): void {
+    if (Atomics.compareExchange(this.words, at(victim) + DOOM, 0, verdict) === 0) this.wake(victim);
+  }
+
+  /** The verdict on a transaction, or 0. A plain load: it is current after a latch or a park. */
+  doomOf(slot: SlotId): number {
+    return this.words[at(slot) + DOOM];
+  }
+
+  /** Counts one operation done, and returns the transaction's total. */
+  addWork(self: SlotId): number {
+    return ++this.words[at(self) + WORK];
+  }
+
+  workOf(slot: SlotId): number {
+    return this.words[at(slot) + WORK];
+  }
+
+  setAge(self: SlotId, firstStarted: Stamp): void {
+    this.doubles[(at(self) + AGE) >> 1] = firstStarted;
+  }
+
+  isOlder(slot: SlotId, other: SlotId): boolean {
+    return this.doubles[(at(slot) + AGE) >> 1] < this.doubles[(at(other) + AGE) >> 1];
+  }
+}

@@ -1,0 +1,119 @@
+import { unknownName } from './errors.js';
+import { LockTable } from './locks/lock-table.js';
+import { Allocator } from './memory/allocator.js';
+import { clockOf, type SharedStamp, type Stamp } from './memory/clock.js';
+import { Epochs } from './memory/epochs.js';
+import { Garbage } from './memory/garbage.js';
+import { type Address, GLOBAL, type Heap, NIL } from './memory/heap.js';
+import { latch, unlatch } from './memory/latch.js';
+import { type SlotId, Slots } from './memory/slots.js';
+import type { Format } from './storage/format.js';
+import { Gaps } from './storage/gap.js';
+import { EncodedKey } from './storage/key.js';
+import { Prefetcher } from './storage/prefetcher.js';
+import { type RecordRef, Records } from './storage/record.js';
+import { RowFormat } from './storage/row-format.js';
+import { RowLayout } from './storage/row-layout.js';
+import { RecordSweeper } from './storage/sweeper.js';
+import { type TableDefinition, TableStore } from './storage/table-store.js';
+import { ValueFormat } from './storage/value-format.js';
+import { Versions } from './storage/version.js';
+import { VersionStore } from './storage/version-store.js';
+
+/** A table as every thread finds it. */
+export interface CatalogEntry extends TableDefinition {
+  readonly root: Address;
+}
+
+//     | latch | the block that the protocol's threads share |
+const PROTOCOL_LATCH = GLOBAL.protocol;
+const PROTOCOL_BLOCK = GLOBAL.protocol + 1;
+
+/** A slot in the heap, with that slot's view of every shared structure. */
+export class Session {
+  readonly slots: Slots;
+  readonly slot: SlotId;
+  readonly clock: SharedStamp;
+  readonly allocator: Allocator;
+  readonly epochs: Epochs;
+  readonly garbage: Garbage<RecordRef>;
+  readonly records: Records;
+  readonly versions: Versions;
+  readonly gaps: Gaps;
+  readonly store: VersionStore;
+  readonly locks: LockTable;
+  readonly tables: TableStore[] = [];
+  readonly key = new EncodedKey();
+  readonly prefetcher = new Prefetcher();
+  private readonly tablesByName = new Map<string, TableStore>();
+  private readonly valueFormat: ValueFormat;
+
+  /** Lays out a new heap. Its counters start at `firstStamp`. Throws OUT_OF_MEMORY. */
+  static format(heap: Heap, tables: readonly TableDefinition[], firstStamp = 1): CatalogEntry[] {
+    Epochs.start(heap, firstStamp);
+    const session = new Session(heap, []);
+    session.clock.raiseTo(firstStamp as Stamp);
+    const catalog = tables.map((table) => ({
+      ...table,
+      root: TableStore.create(session, session.formatOf(table), firstStamp as Stamp),
+    }));
+    session.close();
+    return catalog;
+  }
+
+  constructor(
+    readonly heap: Heap,
+    catalog: readonly CatalogEntry[],
+  ) {
+    this.slots = new Slots(heap);
+    this.slot = this.slots.claim();
+    const { slots, slot } = this;
+    this.clock = clockOf(heap);
+    this.allocator = new Allocator(heap, slot);
+    this.epochs = new Epochs(heap, slots, slot);
+    this.records = new Records(heap);
+    this.versions = new Versions(heap);
+    this.gaps = new Gaps(heap);
+    const sweeper = new RecordSweeper(this.records, this.versions, this.tables);
+    this.garbage = new Garbage(heap, slots, slot, this.epochs, this.allocator, sweeper);
+    this.store = new VersionStore(this);
+    this.locks = new LockTable(heap, slots, slot, this.allocator);
+    this.valueFormat = new ValueFormat(heap, this.allocator);
+    for (const [id, entry] of catalog.entries()) {
+      const table = new TableStore(this, id, entry, this.formatOf(entry), entry.root);
+      this.tables.push(table);
+      this.tablesByName.set(entry.name, table);
+    }
+  }
+
+  table(name: string): TableStore {
+    const table = this.tablesByName.get(name);
+    if (table === undefined) throw unknownName('table', name, this.tablesByName.keys());
+    return table;
+  }
+
+  /** Memory for the protocol's own shared state: zeros at first, and the same for every thread. */
+  sharedBlock(sizeWords: number): Address {
+    const { words } = this.heap;
+    latch(words, PROTOCOL_LATCH);
+    try {
+      if (words[PROTOCOL_BLOCK] === NIL) {
+        const block = this.allocator.allocate(sizeWords);
+        words.fill(0, block, block + sizeWords);
+        words[PROTOCOL_BLOCK] = block;
+      }
+      return words[PROTOCOL_BLOCK] as Address;
+    } finally {
+      unlatch(words, PROTOCOL_LATCH);
+    }
+  }
+
+  close(): void {
+    this.allocator.flush();
+    this.slots.vacate(this.slot);
+  }
+
+  private formatOf({ columns }: TableDefinition): Format {
+    return columns ? new RowFormat(this.heap, RowLayout.of(columns)) : this.valueFormat;
+  }
+}

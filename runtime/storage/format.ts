@@ -1,0 +1,21 @@
+import type { Address } from '../memory/heap.js';
+
+/** A block outside the record that a payload owns. */
+export interface Overflow {
+  readonly block: Address;
+  readonly sizeWords: number;
+}
+
+/** How a table's values become a payload: the fixed number of words that a version holds. */
+export interface Format {
+  readonly payloadWords: number;
+  /** Where a read can put a payload, and `load` finds it. */
+  readonly buffer: Int32Array;
+  /** Checks and encodes a value, touching nothing shared. Throws if it does not suit the table. */
+  encode(value: unknown): void;
+  /** Writes the value last encoded as the payload at `at`. Throws OUT_OF_MEMORY. */
+  store(at: number): void;
+  /** The value whose payload is in `buffer`. */
+  load(): unknown;
+  overflowOf(at: number): Overflow | undefined;
+}

@@ -1,0 +1,163 @@
+import type { Allocator } from '../memory/allocator.js';
+import type { Garbage } from '../memory/garbage.js';
+import { type Address, CACHE_LINE_WORDS, type Heap, NIL } from '../memory/heap.js';
+import { latch, unlatch } from '../memory/latch.js';
+import type { EncodedKey } from './key.js';
+import type { RecordRef } from './record.js';
+
+//     root:   | each shard's array | for each shard, on its own line: latch, count |
+//     array:  | link | capacity | hash, record | hash, record | … |     (linear probing)
+//
+// A shard's latch guards all changes to it. Readers take none: they check the key in the record,
+// so they are never given the wrong one, and a caller that finds nothing asks again with the latch.
+const SHARDS = 32;
+const LATCH = 0;
+const COUNT = 1;
+export const HASH_ROOT_WORDS = SHARDS + SHARDS * CACHE_LINE_WORDS;
+
+const CAPACITY = 1;
+const ENTRIES = 2;
+const HASH = 0;
+const RECORD = 1;
+const ENTRY_WORDS = 2;
+
+const SMALLEST_ARRAY_WORDS = 16;
+const GROW_AT_LOAD = 0.6;
+const SHRINK_AT_LOAD = 0.1;
+
+/** Finds a table's records by key. Each shard grows and shrinks by itself. */
+export class HashIndex {
+  private readonly words: Int32Array;
+
+  /** `root` starts out as zeros. `keyOffset` is where a record keeps its key. */
+  constructor(
+    heap: Heap,
+    private readonly allocator: Allocator,
+    private readonly garbage: Garbage<RecordRef>,
+    private readonly root: number,
+    private readonly keyOffset: number,
+  ) {
+    this.words = heap.words;
+  }
+
+  /** The key's record, or NIL. Without the shard's latch, NIL may be wrong. */
+  find(key: EncodedKey): RecordRef {
+    const { words } = this;
+    const { hash } = key;
+    const array = this.arrayFor(hash);
+    if (array === NIL) return NIL;
+    for (let entry = this.home(array, hash); ; entry = this.next(array, entry)) {
+      const record = words[entry + RECORD] as RecordRef;
+      if (record === NIL) return NIL;
+      if (words[entry + HASH] === hash && this.hasKey(record, key)) return record;
+    }
+  }
+
+  /** The first record where `hash` would be: probably its own. For warming the cache. */
+  guess(hash: number): RecordRef {
+    const { words } = this;
+    const array = this.arrayFor(hash);
+    return array === NIL ? NIL : (words[this.home(array, hash) + RECORD] as RecordRef);
+  }
+
+  latch(hash: number): void {
+    latch(this.words, this.shardFor(hash) + LATCH);
+  }
+
+  unlatch(hash: number): void {
+    unlatch(this.words, this.shardFor(hash) + LATCH);
+  }
+
+  /** Makes sure that an `add` will fit. Hold the latch. Throws OUT_OF_MEMORY. */
+  makeRoom(hash: number): void {
+    const needed = this.words[this.shardFor(hash) + COUNT] + 1;
+    const array = this.arrayFor(hash);
+    const capacity = array === NIL ? 0 : this.words[array + CAPACITY];
+    if (needed <= capacity * GROW_AT_LOAD) return;
+    const grown = this.resize(hash, array === NIL ? SMALLEST_ARRAY_WORDS : 2 * sizeOf(capacity));
+    // A crowded shard is slow but right, as long as one empty entry ends every probe.
+    if (!grown && needed >= capacity) this.allocator.fail();
+  }
+
+  /** Hold the latch, and call `makeRoom` first. */
+  add(hash: number, record: RecordRef): void {
+    this.place(this.arrayFor(hash), hash, record);
+    this.words[this.shardFor(hash) + COUNT]++;
+  }
+
+  /** Hold the latch. Later entries move back over the hole, so no tombstone is left. */
+  remove(hash: number, record: RecordRef): void {
+    const { words } = this;
+    const array = this.arrayFor(hash);
+    const span = words[array + CAPACITY] * ENTRY_WORDS;
+    let hole = this.home(array, hash);
+    while (words[hole + RECORD] !== record) hole = this.next(array, hole);
+    for (let at = this.next(array, hole); words[at + RECORD] !== NIL; at = this.next(array, at)) {
+      const fromHome = (at - this.home(array, words[at + HASH]) + span) % span;
+      if (fromHome < (at - hole + span) % span) continue;
+      words[hole + HASH] = words[at + HASH];
+      Atomics.store(words, hole + RECORD, words[at + RECORD]);
+      hole = at;
+    }
+    Atomics.store(words, hole + RECORD, NIL);
+
+    const capacity = words[array + CAPACITY];
+    const sparse = --words[this.shardFor(hash) + COUNT] < capacity * SHRINK_AT_LOAD;
+    if (sparse && sizeOf(capacity) > SMALLEST_ARRAY_WORDS) this.resize(hash, sizeOf(capacity) / 2);
+  }
+
+  private resize(hash: number, sizeWords: number): boolean {
+    const { words } = this;
+    const array = this.allocator.tryAllocate(sizeWords);
+    if (array === NIL) return false;
+    words.fill(0, array, array + sizeWords);
+    words[array + CAPACITY] = (sizeWords - ENTRIES) / ENTRY_WORDS;
+    const old = this.arrayFor(hash);
+    const oldWords = old === NIL ? 0 : sizeOf(words[old + CAPACITY]);
+    for (let entry = old + ENTRIES; entry < old + oldWords; entry += ENTRY_WORDS) {
+      const record = words[entry + RECORD] as RecordRef;
+      if (record !== NIL) this.place(array, words[entry + HASH], record);
+    }
+    Atomics.store(words, this.root + (hash & (SHARDS - 1)), array);
+    if (old !== NIL) this.garbage.retire(old, oldWords);
+    return true;
+  }
+
+  private place(array: Address, hash: number, record: RecordRef): void {
+    let entry = this.home(array, hash);
+    while (this.words[entry + RECORD] !== NIL) entry = this.next(array, entry);
+    this.words[entry + HASH] = hash;
+    Atomics.store(this.words, entry + RECORD, record);
+  }
+
+  private hasKey(record: RecordRef, key: EncodedKey): boolean {
+    const stored = record + this.keyOffset;
+    for (let i = 0; i < key.lengthWords; i++) {
+      if (this.words[stored + i] !== key.words[i]) return false;
+    }
+    return true;
+  }
+
+  /** The low bits of a hash choose the shard; its high bits choose the entry. */
+  private home(array: Address, hash: number): number {
+    const index = ((hash >>> 1) * this.words[array + CAPACITY] * (1 / 0x80000000)) | 0;
+    return array + ENTRIES + index * ENTRY_WORDS;
+  }
+
+  private next(array: Address, entry: number): number {
+    const next = entry + ENTRY_WORDS;
+    return next === array + sizeOf(this.words[array + CAPACITY]) ? array + ENTRIES : next;
+  }
+
+  private arrayFor(hash: number): Address {
+    return this.words[this.root + (hash & (SHARDS - 1))] as Address;
+  }
+
+  private shardFor(hash: number): number {
+    return this.root + SHARDS + (hash & (SHARDS - 1)) * CACHE_LINE_WORDS;
+  }
+}
+
+function sizeOf(capacity: number): number {
+  return ENTRIES + capacity * ENTRY_WORDS;
+}

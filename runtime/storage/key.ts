@@ -1,0 +1,169 @@
+import { invalid, overLimit, show } from '../errors.js';
+import { MAX_KEY_BYTES } from '../limits.js';
+
+/** Integers sort before strings and strings before arrays; arrays go element by element. */
+export type Key = number | string | readonly (number | string)[];
+
+// Keys are stored as bytes that sort as the keys do, four to a word, the first byte highest:
+//
+//     integer:  | INTEGER | 7 bytes of the number plus 2^53 |
+//     string:   | STRING | each UTF-8 byte plus one | END |
+//     array:    | ARRAY | its elements | END |
+//
+// No encoding is a prefix of another, so two keys differ before the shorter one ends.
+const END = 0;
+const INTEGER = 1;
+const STRING = 2;
+const ARRAY = 3;
+
+const WORD_RANGE = 2 ** 32;
+const HIGH_BIAS = (INTEGER << 24) + 2 ** 21;
+
+/** A buffer for one encoded key, filled again for each lookup. */
+export class EncodedKey {
+  readonly words = new Int32Array(MAX_KEY_BYTES / 4);
+  lengthWords = 0;
+  hash = 0;
+  private lengthBytes = 0;
+
+  /** Throws INVALID_ARGUMENT or LIMIT_EXCEEDED for what is not a key. */
+  set(key: unknown): this {
+    if (Number.isSafeInteger(key)) {
+      this.words[0] = highWord(key as number);
+      this.words[1] = key as number;
+      this.lengthWords = 2;
+    } else {
+      this.setComposite(key);
+    }
+    this.hash = hashKey(this.words, 0, this.lengthWords);
+    return this;
+  }
+
+  private setComposite(key: unknown): void {
+    this.lengthBytes = 0;
+    if (Array.isArray(key)) {
+      this.addByte(ARRAY);
+      for (const part of key) this.addPart(part, key);
+      this.addByte(END);
+    } else {
+      this.addPart(key, key);
+    }
+    this.lengthWords = (this.lengthBytes + 3) >> 2;
+  }
+
+  private addPart(part: unknown, key: unknown): void {
+    if (typeof part === 'string') {
+      this.addString(part);
+    } else if (Number.isSafeInteger(part)) {
+      this.addWord(highWord(part as number));
+      this.addWord((part as number) | 0);
+    } else {
+      throw invalid(`a key is a safe integer, a string or an array of those, not ${show(key)}`);
+    }
+  }
+
+  /** Encodes by hand because the platform's UTF-8 would merge all lone surrogates into one key. */
+  private addString(text: string): void {
+    this.addByte(STRING);
+    for (let i = 0; i < text.length; i++) {
+      const point = text.codePointAt(i) as number;
+      if (point > 0xffff) i++;
+      const trailing = point < 0x80 ? 0 : point < 0x800 ? 1 : point < 0x10000 ? 2 : 3;
+      this.addByte((LEAD_MARKS[trailing] | (point >> (6 * trailing))) + 1);
+      for (let shift = 6 * (trailing - 1); shift >= 0; shift -= 6) {
+        this.addByte((0x80 | ((point >> shift) & 0x3f)) + 1);
+      }
+    }
+    this.addByte(END);
+  }
+
+  private addWord(word: number): void {
+    for (let shift = 24; shift >= 0; shift -= 8) this.addByte((word >> shift) & 0xff);
+  }
+
+  private addByte(byte: number): void {
+    const at = this.lengthBytes++;
+    if (at === MAX_KEY_BYTES) throw overLimit(`a key takes at most ${MAX_KEY_BYTES} bytes`);
+    const earlier = at & 3 ? this.words[at >> 2] : 0;
+    this.words[at >> 2] = earlier | (byte << (24 - 8 * (at & 3)));
+  }
+}
+
+const LEAD_MARKS = [0, 0xc0, 0xe0, 0xf0];
+
+function highWord(integer: number): number {
+  return HIGH_BIAS + Math.floor(integer / WORD_RANGE);
+}
+
+function integerOf(high: number, low: number): number {
+  return (high - HIGH_BIAS) * WORD_RANGE + (low >>> 0);
+}
+
+export function hashKey(words: Int32Array, at: number, lengthWords: number): number {
+  let hash = 0;
+  for (let i = 0; i < lengthWords; i++) {
+    hash = Math.imul(hash ^ words[at + i], 0x9e3779b1);
+    hash ^= hash >>> 15;
+  }
+  hash = Math.imul(hash, 0x85ebca6b);
+  return hash ^ (hash >>> 13);
+}
+
+/** Negative, zero or positive as the key at `a`, of `lengthWords`, sorts against the one at `b`. */
+export function compareKeys(words: Int32Array, a: number, b: number, lengthWords: number): number {
+  for (let i = 0; i < lengthWords; i++) {
+    if (words[a + i] !== words[b + i]) return words[a + i] >>> 0 < words[b + i] >>> 0 ? -1 : 1;
+  }
+  return 0;
+}
+
+export function decodeKey(words: Int32Array, at: number): Key {
+  if (words[at] >>> 24 === INTEGER) return integerOf(words[at], words[at + 1]);
+  return new KeyReader(words, at).key();
+}
+
+class KeyReader {
+  private offsetBytes = 0;
+
+  constructor(
+    private readonly words: Int32Array,
+    private readonly at: number,
+  ) {}
+
+  key(): Key {
+    if (this.peek() !== ARRAY) return this.part();
+    this.byte();
+    const parts = [];
+    while (this.peek() !== END) parts.push(this.part());
+    return parts;
+  }
+
+  private part(): number | string {
+    if (this.peek() === INTEGER) return integerOf(this.word(), this.word());
+    this.byte();
+    let text = '';
+    for (let byte = this.byte(); byte !== END; byte = this.byte()) {
+      const lead = byte - 1;
+      const trailing = lead < 0x80 ? 0 : lead < 0xe0 ? 1 : lead < 0xf0 ? 2 : 3;
+      let point = lead ^ LEAD_MARKS[trailing];
+      for (let i = 0; i < trailing; i++) point = (point << 6) | ((this.byte() - 1) & 0x3f);
+      text += String.fromCodePoint(point);
+    }
+    return text;
+  }
+
+  private word(): number {
+    return (this.byte() << 24) | (this.byte() << 16) | (this.byte() << 8) | this.byte();
+  }
+
+  private byte(): number {
+    const byte = this.peek();
+    this.offsetBytes++;
+    return byte;
+  }
+
+  private peek(): number {
+    const offset = this.offsetBytes;
+    return (this.words[this.at + (offset >> 2)] >>> (24 - 8 * (offset & 3))) & 0xff;
+  }
+}

@@ -1,0 +1,114 @@
+import type { LockRef } from '../locks/lock-queue.js';
+import { type Address, type Branded, type Heap, NIL } from '../memory/heap.js';
+import { isLatched, latch, unlatch } from '../memory/latch.js';
+import { VERSION_HEADER_WORDS, type VersionRef } from './version.js';
+
+/** One key of one table. A key that is merely asked for gets a record too, which reads as absent. */
+export type RecordRef = Address & Branded<'record'>;
+
+//     | link | latch | lock | drafts | state | shape | version, payload | gap | key | tower |
+//
+// Everything that a point read needs lies together. Only ordered tables have the gap and the tower.
+// The latch guards `drafts`, `state` and the version; `shape` and the key never change.
+const LATCH = 1;
+const LOCK = 2;
+const DRAFTS = 3;
+const STATE = 4;
+const SHAPE = 5;
+const VERSION = 6;
+export const RECORD_HEADER_WORDS = VERSION + VERSION_HEADER_WORDS;
+
+//     shape:  | table (16 bits) | key length in words (12) | tower height (4) |
+const TABLE_SHIFT = 16;
+const KEY_SHIFT = 4;
+
+/** Holds a value, and is on none of the collector's lists. */
+export const SETTLED = 0;
+/** May be absent, so the collector will look. */
+export const SUSPECT = 1;
+/** Was absent when the collector looked, and goes after a grace period unless somebody wants it. */
+export const CONDEMNED = 2;
+export const REMOVED = 3;
+type State = typeof SETTLED | typeof SUSPECT | typeof CONDEMNED | typeof REMOVED;
+
+export function lockOf(record: RecordRef): LockRef {
+  return (record + LOCK) as LockRef;
+}
+
+/** The record's newest committed version. */
+export function committedOf(record: RecordRef): VersionRef {
+  return (record + VERSION) as VersionRef;
+}
+
+/** The fields of a record. */
+export class Records {
+  private readonly words: Int32Array;
+
+  constructor(heap: Heap) {
+    this.words = heap.words;
+  }
+
+  initialise(block: Address, tableId: number, keyWords: number, height: number): RecordRef {
+    const { words } = this;
+    words[block + LATCH] = 0;
+    words[block + LOCK] = NIL;
+    words[block + DRAFTS] = NIL;
+    words[block + STATE] = SUSPECT;
+    words[block + SHAPE] = (tableId << TABLE_SHIFT) | (keyWords << KEY_SHIFT) | height;
+    return block as RecordRef;
+  }
+
+  tableId(record: RecordRef): number {
+    return this.words[record + SHAPE] >> TABLE_SHIFT;
+  }
+
+  keyWords(record: RecordRef): number {
+    return (this.words[record + SHAPE] & 0xffff) >> KEY_SHIFT;
+  }
+
+  height(record: RecordRef): number {
+    return this.words[record + SHAPE] & 0xf;
+  }
+
+  latch(record: RecordRef): void {
+    latch(this.words, record + LATCH);
+  }
+
+  unlatch(record: RecordRef): void {
+    unlatch(this.words, record + LATCH);
+  }
+
+  isLatched(record: RecordRef): boolean {
+    return isLatched(this.words, record + LATCH);
+  }
+
+  /** The published drafts, latest stamp first. Without the latch, only compare this with NIL. */
+  drafts(record: RecordRef): VersionRef {
+    return Atomics.load(this.words, record + DRAFTS) as VersionRef;
+  }
+
+  setDrafts(record: RecordRef, first: VersionRef): void {
+    Atomics.store(this.words, record + DRAFTS, first);
+  }
+
+  state(record: RecordRef): State {
+    return Atomics.load(this.words, record + STATE) as State;
+  }
+
+  setState(record: RecordRef, state: State): void {
+    Atomics.store(this.words, record + STATE, state);
+  }
+
+  /**
+   * Keeps a record in its table until this thread's transaction ends; false if it has gone. One
+   * that is not condemned needs nothing: its grace period would have to outlast the transaction.
+   */
+  hold(record: RecordRef): boolean {
+    if (this.state(record) < CONDEMNED) return true;
+    this.latch(record);
+    const held = this.state(record) !== REMOVED;
+    if (this.state(record) === CONDEMNED) this.setState(record, SUSPECT);
+    this.unlatch(record);
+    return held;
+  }
+}

@@ -1,0 +1,213 @@
+import { invalid } from '../errors.js';
+import type { LockTable } from '../locks/lock-table.js';
+import type { Allocator } from '../memory/allocator.js';
+import { later, NO_STAMP, SharedStamp, type Stamp } from '../memory/clock.js';
+import type { Garbage } from '../memory/garbage.js';
+import { type Address, copyWords, type Heap, NIL, roundUpToEven } from '../memory/heap.js';
+import type { Columns } from './columns.js';
+import type { Format } from './format.js';
+import { GAP_WORDS, type GapRef, type Gaps, gapLockOf } from './gap.js';
+import { HASH_ROOT_WORDS, HashIndex } from './hash-index.js';
+import { compareKeys, decodeKey, type EncodedKey, hashKey, type Key } from './key.js';
+import {
+  CONDEMNED,
+  committedOf,
+  lockOf,
+  RECORD_HEADER_WORDS,
+  REMOVED,
+  type RecordRef,
+  type Records,
+} from './record.js';
+import { heightFor, MAX_HEIGHT, SkipList, towerWords } from './skip-list.js';
+import type { Versions } from './version.js';
+
+export interface TableDefinition {
+  readonly name: string;
+  readonly ordered: boolean;
+  readonly columns?: Columns;
+}
+
+export interface Bounds {
+  readonly first: RecordRef;
+  readonly end: RecordRef;
+}
+
+/** The parts of a thread's session that a table works with. */
+export interface StorageParts {
+  readonly heap: Heap;
+  readonly allocator: Allocator;
+  readonly garbage: Garbage<RecordRef>;
+  readonly records: Records;
+  readonly versions: Versions;
+  readonly gaps: Gaps;
+  readonly locks: LockTable;
+}
+
+//     root:  | write floor (2) | read floor (2) | hash index | the skip list's head record |
+const WRITE_FLOOR = 0;
+const READ_FLOOR = 2;
+const HASH_ROOT = 16;
+const HEAD = HASH_ROOT + HASH_ROOT_WORDS;
+
+/**
+ * A table's records: all in a hash index, and in a skip list too if the table is ordered. A key's
+ * record is created and removed under its hash shard's latch, so the two always agree.
+ */
+export class TableStore {
+  /** The latest write stamp of any removed record, which new ones start from. */
+  readonly writeFloor: SharedStamp;
+  readonly list: SkipList | undefined;
+  /** The same for read stamps, in a table that has no gaps to keep them. */
+  private readonly readFloor: SharedStamp;
+  private readonly index: HashIndex;
+  private readonly keyOffset: number;
+
+  /** The root of a new, empty table. Throws OUT_OF_MEMORY. */
+  static create(parts: StorageParts, format: Format, firstStamp: Stamp): Address {
+    const sizeWords = HEAD + gapOffsetFor(format) + GAP_WORDS + towerWords(MAX_HEIGHT);
+    const root = parts.allocator.allocate(sizeWords);
+    parts.heap.words.fill(0, root, root + sizeWords);
+    new SharedStamp(parts.heap, root + WRITE_FLOOR).raiseTo(firstStamp);
+    return root;
+  }
+
+  constructor(
+    private readonly parts: StorageParts,
+    readonly id: number,
+    readonly definition: TableDefinition,
+    readonly format: Format,
+    root: Address,
+  ) {
+    const { heap, records, gaps } = parts;
+    const gapOffset = gapOffsetFor(format);
+    this.keyOffset = gapOffset + (definition.ordered ? GAP_WORDS : 0);
+    this.writeFloor = new SharedStamp(heap, root + WRITE_FLOOR);
+    this.readFloor = new SharedStamp(heap, root + READ_FLOOR);
+    this.index = new HashIndex(
+      heap,
+      parts.allocator,
+      parts.garbage,
+      root + HASH_ROOT,
+      this.keyOffset,
+    );
+    this.list = definition.ordered
+      ? new SkipList(heap, records, gaps, (root + HEAD) as RecordRef, gapOffset)
+      : undefined;
+  }
+
+  /** The key's record, created absent if need be, and held. Throws OUT_OF_MEMORY. */
+  find(key: EncodedKey): RecordRef {
+    const record = this.index.find(key);
+    return record !== NIL && this.parts.records.hold(record) ? record : this.findOrCreate(key);
+  }
+
+  /** The held records that delimit a range, as `ScanPass` takes them; none if it is empty. */
+  bounds(key: EncodedKey, from: unknown, to: unknown): Bounds | undefined {
+    const { list } = this;
+    if (!list) throw invalid(`table '${this.definition.name}' is not ordered, so it has no scan`);
+    const first = from === undefined ? list.head : this.find(key.set(from));
+    const end = to === undefined ? NIL : this.find(key.set(to));
+    return first === list.head || list.precedes(first, end) ? { first, end } : undefined;
+  }
+
+  /** Probably the record for `hash`, or NIL. */
+  guess(hash: number): RecordRef {
+    return this.index.guess(hash);
+  }
+
+  /** Brings a record into the cache. Keep the result, or the compiler drops the loads. */
+  touch(record: RecordRef): number {
+    const { words } = this.parts.heap;
+    return words[record] ^ words[record + (this.keyOffset >> 1)] ^ words[record + this.keyOffset];
+  }
+
+  keyOf(record: RecordRef): Key {
+    return decodeKey(this.parts.heap.words, record + this.keyOffset);
+  }
+
+  hashOf(record: RecordRef): number {
+    const { heap, records } = this.parts;
+    return hashKey(heap.words, record + this.keyOffset, records.keyWords(record));
+  }
+
+  compare(a: RecordRef, b: RecordRef): number {
+    const { keyOffset, parts } = this;
+    return compareKeys(parts.heap.words, a + keyOffset, b + keyOffset, parts.records.keyWords(a));
+  }
+
+  /** Takes a record out of the indexes, if it is still condemned. */
+  remove(record: RecordRef): boolean {
+    const { records, versions } = this.parts;
+    const hash = this.hashOf(record);
+    this.index.latch(hash);
+    records.latch(record);
+    const unwanted = records.state(record) === CONDEMNED;
+    if (unwanted) records.setState(record, REMOVED);
+    records.unlatch(record);
+    if (unwanted) {
+      this.writeFloor.raiseTo(versions.writeStamp(committedOf(record)));
+      if (this.list) this.list.remove(record, this.mergeGap);
+      else this.readFloor.raiseTo(versions.readStamp(committedOf(record)));
+      this.index.remove(hash, record);
+    }
+    this.index.unlatch(hash);
+    return unwanted;
+  }
+
+  private findOrCreate(key: EncodedKey): RecordRef {
+    this.index.latch(key.hash);
+    try {
+      const record = this.index.find(key);
+      return record !== NIL && this.parts.records.hold(record) ? record : this.create(key);
+    } finally {
+      this.index.unlatch(key.hash);
+    }
+  }
+
+  private create(key: EncodedKey): RecordRef {
+    const { heap, allocator, garbage, records, versions } = this.parts;
+    this.index.makeRoom(key.hash);
+    const height = this.list ? heightFor(key.hash) : 0;
+    const sizeWords = this.keyOffset + key.lengthWords + (this.list ? towerWords(height) : 0);
+    const record = records.initialise(
+      allocator.borrow(sizeWords),
+      this.id,
+      key.lengthWords,
+      height,
+    );
+    copyWords(key.words, 0, heap.words, record + this.keyOffset, key.lengthWords);
+    const readStamp = this.list ? NO_STAMP : this.readFloor.now();
+    versions.initialise(committedOf(record), this.writeFloor.now(), readStamp);
+    try {
+      this.list?.insert(record, this.splitGap);
+    } catch (error) {
+      // Some transactions may already have inherited locks on it.
+      garbage.retire(record);
+      throw error;
+    }
+    this.index.add(key.hash, record);
+    garbage.suspect(record);
+    return record;
+  }
+
+  /** Whoever read the gap has now read the newborn record, and the gap after it. */
+  private readonly splitGap = (gap: GapRef, newborn: RecordRef): void => {
+    const { gaps, versions, locks } = this.parts;
+    const newGap = (this.list as SkipList).gapAfter(newborn);
+    gaps.initialise(newGap, gaps.readStamp(gap));
+    versions.setReadStamp(committedOf(newborn), gaps.readStamp(gap));
+    locks.inherit(gapLockOf(gap), lockOf(newborn));
+    locks.inherit(gapLockOf(gap), gapLockOf(newGap));
+  };
+
+  /** Locks need no merging: only a scan can have any here, and it has the gap before as well. */
+  private readonly mergeGap = (into: GapRef, record: RecordRef): void => {
+    const { gaps, versions } = this.parts;
+    const gapStamp = gaps.readStamp((this.list as SkipList).gapAfter(record));
+    gaps.raiseReadStamp(into, later(gapStamp, versions.readStamp(committedOf(record))));
+  };
+}
+
+function gapOffsetFor(format: Format): number {
+  return RECORD_HEADER_WORDS + roundUpToEven(format.payloadWords);
+}

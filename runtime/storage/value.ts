@@ -1,0 +1,248 @@
+import { types } from 'node:util';
+import { invalid, type LockpointError, overLimit, show } from '../errors.js';
+import { MAX_VALUE_BYTES, MAX_VALUE_DEPTH } from '../limits.js';
+
+/** Anything JSON holds, plus bytes, big integers and dates. */
+export type Value =
+  | null
+  | boolean
+  | number
+  | string
+  | bigint
+  | Date
+  | Uint8Array
+  | readonly Value[]
+  | { readonly [property: string]: Value };
+
+// A tag byte, then the content, little-endian. A count is 7 bits a byte, lowest first.
+// MessagePack libraries alter `__proto__` properties and lone surrogates; this gives back exactly
+// what it was given, or refuses it.
+const NULL = 0;
+const FALSE = 1;
+const TRUE = 2;
+const COUNT = 3; // a whole number from 0 to 2^31 - 1
+const DOUBLE = 4;
+const UTF8 = 5; // byte count, bytes
+const UTF16 = 6; // the same, for a string with a lone surrogate
+const BIGINT = 7; // a string of hexadecimal digits, after a sign
+const DATE = 8; // a double
+const BYTES = 9; // byte count, bytes
+const ARRAY = 10; // element count, elements
+const OBJECT = 11; // property count, then a string and a value for each
+
+const LONE_SURROGATE = /\p{Surrogate}/u;
+const FIRST_BUFFER_BYTES = 2 ** 16;
+
+export function hasLoneSurrogate(text: string): boolean {
+  return LONE_SURROGATE.test(text);
+}
+
+export class ValueEncoder {
+  private buffer = Buffer.allocUnsafeSlow(FIRST_BUFFER_BYTES);
+  private length = 0;
+  /** The containers around the value in hand, and the way to it, for error messages. */
+  private readonly containers: object[] = [];
+  private readonly path: (string | number)[] = [];
+
+  /** The bytes are good until the next call. Throws INVALID_ARGUMENT or LIMIT_EXCEEDED. */
+  encode(value: unknown): Uint8Array {
+    if (this.length < FIRST_BUFFER_BYTES && this.buffer.length > FIRST_BUFFER_BYTES) {
+      this.buffer = Buffer.allocUnsafeSlow(FIRST_BUFFER_BYTES);
+    }
+    this.length = 0;
+    this.containers.length = 0;
+    this.path.length = 0;
+    this.value(value);
+    return this.buffer.subarray(0, this.length);
+  }
+
+  private value(value: unknown): void {
+    if (typeof value === 'string') this.string(value);
+    else if (typeof value === 'number' && Number.isFinite(value)) this.number(value);
+    else if (typeof value === 'boolean') this.byte(value ? TRUE : FALSE);
+    else if (typeof value === 'bigint') this.bigint(value);
+    else if (value === null) this.byte(NULL);
+    else if (Array.isArray(value)) this.array(value);
+    else if (isPlainObject(value)) this.object(value);
+    else if (types.isUint8Array(value)) this.bytes(value);
+    else if (types.isDate(value) && !Number.isNaN(+value)) this.double(DATE, +value);
+    else throw this.refusal(show(value));
+  }
+
+  private number(value: number): void {
+    if (Object.is(value & 0x7fffffff, value)) this.counted(COUNT, value);
+    else this.double(DOUBLE, value);
+  }
+
+  private bigint(value: bigint): void {
+    this.byte(BIGINT);
+    this.string(`${value < 0n ? '' : '+'}${value.toString(16)}`);
+  }
+
+  private string(text: string): void {
+    const encoding = hasLoneSurrogate(text) ? 'utf16le' : 'utf8';
+    const lengthBytes = Buffer.byteLength(text, encoding);
+    this.counted(encoding === 'utf8' ? UTF8 : UTF16, lengthBytes);
+    const at = this.reserve(lengthBytes);
+    this.buffer.write(text, at, encoding);
+  }
+
+  private bytes(bytes: Uint8Array): void {
+    this.counted(BYTES, bytes.length);
+    const at = this.reserve(bytes.length);
+    this.buffer.set(bytes, at);
+  }
+
+  private array(elements: unknown[]): void {
+    const { length } = elements;
+    const depth = this.enter(elements);
+    this.counted(ARRAY, length);
+    for (let index = 0; index < length; index++) {
+      this.path[depth] = index;
+      this.value(elements[index]);
+    }
+    this.containers.pop();
+  }
+
+  private object(object: Record<string, unknown>): void {
+    const names = Object.keys(object);
+    const depth = this.enter(object);
+    this.counted(OBJECT, names.length);
+    for (const name of names) {
+      this.path[depth] = name;
+      this.string(name);
+      this.value(object[name]);
+    }
+    this.containers.pop();
+  }
+
+  private enter(container: object): number {
+    if (this.containers.includes(container)) throw this.refusal('a circular reference');
+    if (this.containers.length === MAX_VALUE_DEPTH) {
+      throw overLimit(`a value nests at most ${MAX_VALUE_DEPTH} deep`);
+    }
+    return this.containers.push(container) - 1;
+  }
+
+  private double(tag: number, value: number): void {
+    this.byte(tag);
+    const at = this.reserve(8);
+    this.buffer.writeDoubleLE(value, at);
+  }
+
+  private counted(tag: number, count: number): void {
+    this.byte(tag);
+    let rest = count;
+    for (; rest > 0x7f; rest >>>= 7) this.byte(0x80 | (rest & 0x7f));
+    this.byte(rest);
+  }
+
+  private byte(byte: number): void {
+    const at = this.reserve(1);
+    this.buffer[at] = byte;
+  }
+
+  /** Where to write the next bytes. It may replace the buffer, so call it before using that. */
+  private reserve(lengthBytes: number): number {
+    const at = this.length;
+    this.length += lengthBytes;
+    if (this.length > this.buffer.length) {
+      if (this.length > MAX_VALUE_BYTES) {
+        throw overLimit(`a value takes at most ${MAX_VALUE_BYTES / 2 ** 20} MiB`);
+      }
+      const larger = Buffer.allocUnsafeSlow(Math.min(2 * this.length, MAX_VALUE_BYTES));
+      this.buffer.copy(larger, 0, 0, at);
+      this.buffer = larger;
+    }
+    return at;
+  }
+
+  private refusal(what: string): LockpointError {
+    const path = this.path.slice(0, this.containers.length).join('.');
+    return invalid(
+      `cannot store ${what}${path && ` (at ${path})`}: ` +
+        'a value is anything JSON holds, a Uint8Array, a bigint or a Date',
+    );
+  }
+}
+
+/** True of object literals from any realm, and of objects without a prototype. */
+function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** A copy that shares nothing with `bytes`. */
+export function decodeValue(bytes: Buffer): Value {
+  return new ValueReader(bytes).value();
+}
+
+class ValueReader {
+  private at = 0;
+
+  constructor(private readonly bytes: Buffer) {}
+
+  value(): Value {
+    const { bytes } = this;
+    const tag = bytes[this.at++];
+    switch (tag) {
+      case COUNT:
+        return this.count();
+      case DOUBLE:
+        return bytes.readDoubleLE(this.skip(8));
+      case UTF8:
+      case UTF16:
+        return bytes.toString(tag === UTF8 ? 'utf8' : 'utf16le', this.skip(this.count()), this.at);
+      case BIGINT: {
+        const digits = this.value() as string;
+        const magnitude = BigInt(`0x${digits.slice(1)}`);
+        return digits[0] === '-' ? -magnitude : magnitude;
+      }
+      case DATE:
+        return new Date(bytes.readDoubleLE(this.skip(8)));
+      case BYTES:
+        return new Uint8Array(bytes.subarray(this.skip(this.count()), this.at));
+      case ARRAY:
+        return this.array();
+      case OBJECT:
+        return this.object();
+      default:
+        return tag === NULL ? null : tag === TRUE;
+    }
+  }
+
+  private array(): Value {
+    const elements = [];
+    for (let left = this.count(); left > 0; left--) elements.push(this.value());
+    return elements;
+  }
+
+  private object(): Value {
+    const object: Record<string, Value> = {};
+    for (let left = this.count(); left > 0; left--) {
+      const name = this.value() as string;
+      const value = this.value();
+      if (name === '__proto__') Object.defineProperty(object, name, { ...PLAIN_PROPERTY, value });
+      else object[name] = value;
+    }
+    return object;
+  }
+
+  private count(): number {
+    let count = 0;
+    for (let shift = 0, byte = 0x80; byte & 0x80; shift += 7) {
+      byte = this.bytes[this.at++];
+      count |= (byte & 0x7f) << shift;
+    }
+    return count;
+  }
+
+  /** Moves past some bytes, and returns where they start. */
+  private skip(lengthBytes: number): number {
+    this.at += lengthBytes;
+    return this.at - lengthBytes;
+  }
+}
+
+const PLAIN_PROPERTY = { writable: true, enumerable: true, configurable: true };

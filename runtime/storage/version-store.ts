@@ -1,0 +1,212 @@
+import { after, NO_STAMP, type Stamp } from '../memory/clock.js';
+import { copyWords, NIL } from '../memory/heap.js';
+import type { SlotId } from '../memory/slots.js';
+import { CONDEMNED, committedOf, type RecordRef, SETTLED, SUSPECT } from './record.js';
+import type { StorageParts, TableStore } from './table-store.js';
+import {
+  BLOCK_HEADER_WORDS,
+  DELETED,
+  PRESENT,
+  VERSION_HEADER_WORDS,
+  type VersionRef,
+  type Versions,
+} from './version.js';
+
+/**
+ * The life of a version:
+ *
+ *     private draft → published draft → committed, inline in the record → old version → free
+ *
+ * A protocol publishes a draft if others are to see or wait for it, and keeps old versions if it
+ * reads them. An old version is retired as it is made: only transactions that are already running
+ * can want it, so it lasts exactly as long as the oldest of them.
+ *
+ * Methods that take a record need its latch held, except `install`.
+ */
+export class VersionStore {
+  private readonly versions: Versions;
+  private readonly words: Int32Array;
+
+  constructor(private readonly parts: StorageParts) {
+    this.versions = parts.versions;
+    this.words = parts.heap.words;
+  }
+
+  /** A private draft with no content yet. Throws OUT_OF_MEMORY. */
+  newDraft(table: TableStore, writer: SlotId): VersionRef {
+    const block = this.parts.allocator.borrow(blockWords(table));
+    return this.versions.initialiseBlock(block, writer);
+  }
+
+  /** Makes a private draft hold the table's last encoded value, or a deletion. */
+  fill(table: TableStore, draft: VersionRef, present: boolean): void {
+    const { versions } = this;
+    const overflow = this.overflowOf(table, draft);
+    if (overflow) this.parts.allocator.free(overflow.block);
+    versions.setContent(draft, DELETED);
+    if (!present) return;
+    table.format.store(versions.payloadOf(draft));
+    versions.setContent(draft, PRESENT);
+  }
+
+  /** Frees a draft that is on no record. A reader may still be decoding a published one's value. */
+  discard(table: TableStore, draft: VersionRef): void {
+    this.retireOverflow(table, draft);
+    this.parts.allocator.free(this.versions.blockOf(draft));
+  }
+
+  /** Hangs a draft on the record, among the others in stamp order. */
+  publish(record: RecordRef, draft: VersionRef, stamp: Stamp): void {
+    const { versions } = this;
+    let newer: VersionRef = NIL;
+    let older = this.parts.records.drafts(record);
+    for (; older !== NIL && versions.writeStamp(older) > stamp; older = versions.older(older)) {
+      newer = older;
+    }
+    versions.setWriteStamp(draft, stamp);
+    versions.setOlder(draft, older);
+    this.linkDraft(record, newer, draft);
+  }
+
+  withdraw(record: RecordRef, draft: VersionRef): void {
+    const { versions } = this;
+    let newer: VersionRef = NIL;
+    for (let at = this.parts.records.drafts(record); at !== draft; at = versions.older(at)) {
+      newer = at;
+    }
+    this.linkDraft(record, newer, versions.older(draft));
+  }
+
+  /** The version with the latest stamp, whether committed or a published draft. */
+  newest(record: RecordRef): VersionRef {
+    const { versions } = this;
+    const committed = committedOf(record);
+    const draft = this.parts.records.drafts(record);
+    const drafted = draft !== NIL && versions.writeStamp(draft) > versions.writeStamp(committed);
+    return drafted ? draft : committed;
+  }
+
+  /** The latest committed version no later than `stamp`, which is a running transaction's. */
+  committedAsOf(record: RecordRef, stamp: Stamp): VersionRef {
+    return this.firstAsOf(committedOf(record), stamp);
+  }
+
+  /** The latest published draft no later than `stamp`, or NIL. */
+  draftAsOf(record: RecordRef, stamp: Stamp): VersionRef {
+    return this.firstAsOf(this.parts.records.drafts(record), stamp);
+  }
+
+  /** The committed version that came next after `committedAsOf`, or NIL if that is the newest. */
+  committedAfter(record: RecordRef, stamp: Stamp): VersionRef {
+    const { versions } = this;
+    let newer: VersionRef = NIL;
+    for (let at = committedOf(record); versions.writeStamp(at) > stamp; at = versions.older(at)) {
+      newer = at;
+    }
+    return newer;
+  }
+
+  /**
+   * Commits a draft, and takes it over. It gets `stamp`; failing that, the one it was published
+   * with; failing that, the record's next. A later version that got there first stays the newest.
+   */
+  install(
+    table: TableStore,
+    record: RecordRef,
+    draft: VersionRef,
+    stamp: Stamp,
+    keepOld: boolean,
+  ): void {
+    const { versions } = this;
+    const { records } = this.parts;
+    const publishedAs = versions.writeStamp(draft);
+    records.latch(record);
+    const current = versions.writeStamp(committedOf(record));
+    const writeStamp = stamp || publishedAs || after(current);
+    if (publishedAs !== NO_STAMP) this.withdraw(record, draft);
+    versions.setWriteStamp(draft, writeStamp);
+    if (writeStamp > current) {
+      if (keepOld) this.swapIn(table, record, draft);
+      else this.overwrite(table, record, draft);
+      this.noteWritten(record);
+    } else if (keepOld) {
+      this.slipBeneath(record, draft);
+    }
+    records.unlatch(record);
+    if (keepOld) this.retire(table, draft);
+    else this.discard(table, draft);
+  }
+
+  /** Moves the value from the draft to the record, which leaves the draft empty. */
+  private overwrite(table: TableStore, record: RecordRef, draft: VersionRef): void {
+    const { versions, words } = this;
+    const committed = committedOf(record);
+    this.retireOverflow(table, committed);
+    const { payloadWords } = table.format;
+    copyWords(words, versions.payloadOf(draft), words, versions.payloadOf(committed), payloadWords);
+    versions.setContent(committed, versions.content(draft));
+    versions.setWriteStamp(committed, versions.writeStamp(draft));
+    versions.setContent(draft, DELETED);
+  }
+
+  /** Trades the draft for the committed version, so the draft's block becomes the old version. */
+  private swapIn(table: TableStore, record: RecordRef, draft: VersionRef): void {
+    const { words } = this;
+    const committed = committedOf(record);
+    for (let i = VERSION_HEADER_WORDS + table.format.payloadWords - 1; i >= 0; i--) {
+      const word = words[committed + i];
+      words[committed + i] = words[draft + i];
+      words[draft + i] = word;
+    }
+    this.versions.setOlder(committed, draft);
+  }
+
+  private slipBeneath(record: RecordRef, version: VersionRef): void {
+    const { versions } = this;
+    const newer = this.committedAfter(record, versions.writeStamp(version));
+    versions.setOlder(version, versions.older(newer));
+    versions.setOlder(newer, version);
+  }
+
+  /** A write restarts a condemned record's grace period, and a delete makes a record a suspect. */
+  private noteWritten(record: RecordRef): void {
+    const { records, garbage } = this.parts;
+    const state = records.state(record);
+    const vacated = state === SETTLED && this.versions.content(committedOf(record)) !== PRESENT;
+    if (vacated || state === CONDEMNED) records.setState(record, SUSPECT);
+    if (vacated) garbage.suspect(record);
+  }
+
+  private firstAsOf(first: VersionRef, stamp: Stamp): VersionRef {
+    let version = first;
+    while (version !== NIL && this.versions.writeStamp(version) > stamp) {
+      version = this.versions.older(version);
+    }
+    return version;
+  }
+
+  private linkDraft(record: RecordRef, newer: VersionRef, draft: VersionRef): void {
+    if (newer === NIL) this.parts.records.setDrafts(record, draft);
+    else this.versions.setOlder(newer, draft);
+  }
+
+  private retire(table: TableStore, version: VersionRef): void {
+    this.retireOverflow(table, version);
+    this.parts.garbage.retire(this.versions.blockOf(version), blockWords(table));
+  }
+
+  private retireOverflow(table: TableStore, version: VersionRef): void {
+    const overflow = this.overflowOf(table, version);
+    if (overflow) this.parts.garbage.retire(overflow.block, overflow.sizeWords);
+  }
+
+  private overflowOf({ format }: TableStore, version: VersionRef) {
+    const { versions } = this;
+    const present = versions.content(version) === PRESENT;
+    return present ? format.overflowOf(versions.payloadOf(version)) : undefined;
+  }
+}
+
+function blockWords(table: TableStore): number {
+  return BLOCK_HEADER_WORDS + VERSION_HEADER_WORDS + table.format.payloadWords;
+}

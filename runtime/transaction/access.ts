@@ -1,0 +1,110 @@
+import { overLimit } from '../errors.js';
+import { MAX_KEYS_PER_TRANSACTION } from '../limits.js';
+import { type LockMode, NO_LOCK } from '../locks/modes.js';
+import type { Stamp } from '../memory/clock.js';
+import { NIL } from '../memory/heap.js';
+import type { RecordRef } from '../storage/record.js';
+import type { TableStore } from '../storage/table-store.js';
+import type { VersionRef } from '../storage/version.js';
+
+/** `Access.seen` for a record that has not been read. */
+export const UNREAD = -1 as Stamp;
+/** `Access.seen` for a record that was taken for absent, and has been written since. */
+export const OUTDATED = -0.5 as Stamp;
+
+/** What a transaction has promised about a key, with `downgrade` and `release`. */
+export const MAY_WRITE = 0;
+export const MAY_READ = 1;
+export const RELEASED = 2;
+
+/** All that one transaction has done to one record. Reused by the next transaction. */
+export class Access {
+  record: RecordRef = NIL;
+  /** The write stamp of the version first read. */
+  seen: Stamp = UNREAD;
+  /** The latest write, or NIL. */
+  draft: VersionRef = NIL;
+  /** The draft that others can see, or NIL. It lags behind `draft` until a write is admitted. */
+  published: VersionRef = NIL;
+  /** The mode known to be held on the record. */
+  mode: LockMode = NO_LOCK;
+  promise: typeof MAY_WRITE | typeof MAY_READ | typeof RELEASED = MAY_WRITE;
+  bucket = 0;
+
+  constructor(public table: TableStore) {}
+}
+
+const FIRST_BUCKET_BITS = 8;
+/** After a transaction with more keys than this, the memory that it needed is let go. */
+const KEEP_ACCESSES = 2 ** 15;
+
+/** A transaction's accesses, in the order made and by record. It allocates nothing once warm. */
+export class AccessSet {
+  count = 0;
+  private readonly pool: Access[] = [];
+  /** Open addressing: an index into the pool plus one, or 0. */
+  private buckets = new Int32Array(1 << FIRST_BUCKET_BITS);
+  private shift = 32 - FIRST_BUCKET_BITS;
+
+  at(index: number): Access {
+    return this.pool[index];
+  }
+
+  find(record: RecordRef): Access | undefined {
+    const entry = this.buckets[this.bucketOf(record)];
+    return entry === 0 ? undefined : this.pool[entry - 1];
+  }
+
+  findOrAdd(table: TableStore, record: RecordRef): Access {
+    const bucket = this.bucketOf(record);
+    const entry = this.buckets[bucket];
+    if (entry !== 0) return this.pool[entry - 1];
+    if (this.count === this.pool.length) this.growPool(table);
+    const access = this.pool[this.count];
+    access.table = table;
+    access.record = record;
+    access.seen = UNREAD;
+    access.draft = NIL;
+    access.published = NIL;
+    access.mode = NO_LOCK;
+    access.promise = MAY_WRITE;
+    access.bucket = bucket;
+    this.buckets[bucket] = ++this.count;
+    if (this.count * 2 > this.buckets.length) this.rehash(this.shift - 2);
+    return access;
+  }
+
+  clear(): void {
+    for (let i = 0; i < this.count; i++) this.buckets[this.pool[i].bucket] = 0;
+    this.count = 0;
+    if (this.pool.length <= KEEP_ACCESSES) return;
+    this.pool.length = 0;
+    this.rehash(32 - FIRST_BUCKET_BITS);
+  }
+
+  private growPool(table: TableStore): void {
+    if (this.count === MAX_KEYS_PER_TRANSACTION) {
+      throw overLimit(`a transaction touches at most ${MAX_KEYS_PER_TRANSACTION} keys`);
+    }
+    this.pool.push(new Access(table));
+  }
+
+  private bucketOf(record: RecordRef): number {
+    const { buckets, pool } = this;
+    let bucket = Math.imul(record, 0x9e3779b1) >>> this.shift;
+    while (buckets[bucket] !== 0 && pool[buckets[bucket] - 1].record !== record) {
+      bucket = (bucket + 1) & (buckets.length - 1);
+    }
+    return bucket;
+  }
+
+  private rehash(shift: number): void {
+    this.shift = shift;
+    this.buckets = new Int32Array(1 << (32 - shift));
+    for (let i = 0; i < this.count; i++) {
+      const access = this.pool[i];
+      access.bucket = this.bucketOf(access.record);
+      this.buckets[access.bucket] = i + 1;
+    }
+  }
+}

@@ -1,0 +1,62 @@
+import { BlockPool } from '../memory/block-pool.js';
+import { type Heap, slotRegion, WORD_BYTES } from '../memory/heap.js';
+import { type SlotId, Slots } from '../memory/slots.js';
+import { ABORT_REASONS, type AbortReason } from './step.js';
+
+/** Totals since the database was opened, over its workers and all attached connections. */
+export interface Stats {
+  commits: number;
+  /** Attempts that were rolled back in order to be tried again. */
+  aborts: number;
+  /** The reasons that have occurred. They add up to `aborts`. */
+  abortsByReason: Partial<Record<AbortReason, number>>;
+  /** Calls that ended in an error, the procedure's own or the library's. */
+  rollbacks: number;
+  /** Attempts that ran alone, because their call had kept losing. */
+  priorityRuns: number;
+  heapUsedBytes: number;
+  heapBytes: number;
+}
+
+//     slot:  | commits | rollbacks | priority runs | aborts for each reason |
+//
+// Doubles, which only the slot's thread writes. They carry over to its next thread.
+export const COMMITS = 0;
+export const ROLLBACKS = 1;
+export const PRIORITY_RUNS = 2;
+const ABORTS = 3;
+
+const at = (slot: SlotId) => slotRegion(slot, 'stats') >> 1;
+
+export class Counters {
+  private readonly doubles: Float64Array;
+  private readonly own: number;
+
+  constructor(heap: Heap, slot: SlotId) {
+    this.doubles = heap.doubles;
+    this.own = at(slot);
+  }
+
+  count(event: typeof COMMITS | typeof ROLLBACKS | typeof PRIORITY_RUNS): void {
+    this.doubles[this.own + event]++;
+  }
+
+  countAbort(reason: AbortReason): void {
+    this.doubles[this.own + ABORTS + ABORT_REASONS.indexOf(reason)]++;
+  }
+}
+
+export function readStats(heap: Heap): Stats {
+  const slots = Array.from({ length: new Slots(heap).count }, (_, slot) => at(slot as SlotId));
+  const total = (event: number) => slots.reduce((sum, own) => sum + heap.doubles[own + event], 0);
+  const aborts = ABORT_REASONS.map((reason, i) => [reason, total(ABORTS + i)] as const);
+  return {
+    commits: total(COMMITS),
+    aborts: aborts.reduce((sum, [, count]) => sum + count, 0),
+    abortsByReason: Object.fromEntries(aborts.filter(([, count]) => count > 0)),
+    rollbacks: total(ROLLBACKS),
+    priorityRuns: total(PRIORITY_RUNS),
+    heapUsedBytes: new BlockPool(heap).wordsOut() * WORD_BYTES,
+    heapBytes: heap.buffer.byteLength,
+  };
+}

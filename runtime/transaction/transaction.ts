@@ -1,0 +1,286 @@
+import { invalid, show } from '../errors.js';
+import { NO_STAMP, type Stamp } from '../memory/clock.js';
+import { copyWords, NIL } from '../memory/heap.js';
+import { fenceLoads } from '../memory/latch.js';
+import { NOBODY, type SlotId } from '../memory/slots.js';
+import type { Session } from '../session.js';
+import { committedOf, type RecordRef } from '../storage/record.js';
+import type { TableStore } from '../storage/table-store.js';
+import { PRESENT, type VersionRef } from '../storage/version.js';
+import { type Access, AccessSet, MAY_READ, MAY_WRITE, RELEASED, UNREAD } from './access.js';
+import { causeOf, rivalOf } from './doom.js';
+import type { Protocol, ProtocolClass, Settings } from './protocol.js';
+import type { ScanPass } from './scan-pass.js';
+import { ABORT, type Cause, DONE, type Step, WAIT } from './step.js';
+
+/** The call has run for longer than it may. */
+export const OVERDUE: Cause = { why: 'its time is up' };
+
+/** Operations between looks at the clock, and at least between validations. */
+const AUDIT_EVERY = 256;
+
+/**
+ * One thread's transaction in hand, as a series of steps, none of which blocks. A driver takes the
+ * steps in the first half of this class; the protocol answers them with the second half.
+ */
+export class Transaction {
+  readonly protocol: Protocol;
+  readonly accesses = new AccessSet();
+  /** The accesses that have a draft. */
+  readonly writes: Access[] = [];
+  readonly scans: ScanPass[] = [];
+
+  /** Set by the driver: whether writes are ruled out, and how many attempts came before. */
+  readOnly = false;
+  attempt = 0;
+  /** On the `performance.now` clock. */
+  deadline = Infinity;
+
+  /** The stamp that its writes will be installed with, if the protocol has a view on that. */
+  stamp: Stamp = NO_STAMP;
+  /** Whether the last read found a value. */
+  found = false;
+  /** Whether it has released a key, and so promised to touch no new one. */
+  shrinking = false;
+
+  /** Why it must abort, once it must. */
+  cause: Cause | undefined = undefined;
+  /** What the latest wait, skip or abort was about: see `Cause`. */
+  why = '';
+  item = 0;
+  rival: number = NOBODY;
+
+  private target: Int32Array = new Int32Array(0);
+  private validateAtWork = AUDIT_EVERY;
+
+  constructor(
+    readonly session: Session,
+    ProtocolClass: ProtocolClass,
+    settings: Settings,
+  ) {
+    this.protocol = new ProtocolClass(this, settings);
+  }
+
+  /** Starts an attempt. Whatever happens next, `end` must follow. */
+  start(): void {
+    this.session.epochs.enter();
+    this.stamp = NO_STAMP;
+    this.cause = undefined;
+    this.shrinking = false;
+    this.validateAtWork = AUDIT_EVERY;
+  }
+
+  begin(): Step {
+    return this.isOver() ? ABORT : this.protocol.begin();
+  }
+
+  /** The access for a key. Throws if that is no key, or breaks a promise made by `release`. */
+  access(table: TableStore, key: unknown): Access {
+    const record = table.find(this.session.key.set(key));
+    if (!this.shrinking) return this.accesses.findOrAdd(table, record);
+    const access = this.accesses.find(record);
+    if (access !== undefined && access.promise !== RELEASED) return access;
+    const what = access ? 'was released' : 'is new, and the transaction has released a key';
+    throw invalid(`key ${show(key)} of '${table.definition.name}' ${what}`);
+  }
+
+  /** Once DONE, sets `found`, and if that is true has put the payload in `target`. */
+  read(access: Access, target: Int32Array, forUpdate: boolean): Step {
+    if (this.isOver()) return ABORT;
+    this.target = target;
+    if (access.draft !== NIL) {
+      this.deliver(access, access.draft);
+      return this.progress();
+    }
+    return this.protocol.read(access, forUpdate) || this.progress();
+  }
+
+  /** Drafts the value that the table's format last encoded, or a delete. `write` comes next. */
+  draft(access: Access, present: boolean): void {
+    const { store, allocator, slot } = this.session;
+    if (access.promise !== MAY_WRITE) {
+      throw invalid(`key ${show(access.table.keyOf(access.record))} was downgraded to reading`);
+    }
+    if (present && allocator.isReserve(access.record)) allocator.fail();
+    if (access.draft === access.published) {
+      const draft = store.newDraft(access.table, slot);
+      if (access.draft === NIL) this.writes.push(access);
+      access.draft = draft;
+    }
+    store.fill(access.table, access.draft, present);
+  }
+
+  write(access: Access): Step {
+    return this.isOver() ? ABORT : this.protocol.write(access) || this.progress();
+  }
+
+  /** Releasing a key that was never touched, or a second time, does no harm. */
+  release(table: TableStore, key: unknown, keepRead: boolean): void {
+    const access = this.accesses.find(table.find(this.session.key.set(key)));
+    this.shrinking = true;
+    if (access === undefined || access.promise === RELEASED) return;
+    access.promise = keepRead ? MAY_READ : RELEASED;
+    if (this.cause === undefined) this.protocol.release(access, keepRead);
+  }
+
+  /** Once this is DONE, the transaction may `install`, and nothing can stop it. */
+  prepare(): Step {
+    return this.isOver() ? ABORT : this.protocol.prepare();
+  }
+
+  install(): void {
+    const { store } = this.session;
+    const { keepsOldVersions } = this.protocol;
+    for (let access = this.writes.pop(); access !== undefined; access = this.writes.pop()) {
+      store.install(access.table, access.record, access.draft, this.stamp, keepsOldVersions);
+    }
+  }
+
+  /** Takes back every write, which leaves a transaction that has only read. */
+  dropWrites(): void {
+    for (let access = this.writes.pop(); access !== undefined; access = this.writes.pop()) {
+      const { table, record, draft, published } = access;
+      if (draft !== published) this.session.store.discard(table, draft);
+      if (published !== NIL) {
+        this.session.records.latch(record);
+        this.unpublish(access);
+        this.session.records.unlatch(record);
+      }
+      access.draft = NIL;
+    }
+  }
+
+  end(committed: boolean): void {
+    const { session } = this;
+    this.dropWrites();
+    this.protocol.end(committed);
+    session.locks.releaseAll();
+    session.slots.finish(session.slot);
+    this.accesses.clear();
+    if (this.scans.length > 0) this.scans.length = 0;
+    session.epochs.leave();
+  }
+
+  /** Whether it has aborted, or another transaction has just told it to. */
+  isOver(): boolean {
+    const verdict = this.session.slots.doomOf(this.session.slot);
+    if (verdict !== 0) this.abort(causeOf(verdict), NIL, rivalOf(verdict));
+    return this.cause !== undefined;
+  }
+
+  // What follows is for protocols.
+
+  abort(cause: Cause, item = 0, rival: number = NOBODY): Step {
+    if (this.cause !== undefined) return ABORT;
+    this.cause = cause;
+    this.explain(cause.why, item, rival);
+    return ABORT;
+  }
+
+  /** Something else must already be set to wake the slot, such as a queued lock request. */
+  wait(why: string, item = 0, rival: number = NOBODY): Step {
+    this.explain(why, item, rival);
+    return WAIT;
+  }
+
+  /** Waits until the writer of a published draft ends. Hold the record's latch. */
+  waitForWriter(record: RecordRef, draft: VersionRef, why: string): Step {
+    const { slots, slot, versions } = this.session;
+    const writer: SlotId = versions.writerOf(draft);
+    slots.watch(slot, writer);
+    return this.wait(why, record, writer);
+  }
+
+  explain(why: string, item: number, rival: number): void {
+    this.why = why;
+    this.item = item;
+    this.rival = rival;
+  }
+
+  /** Reads the newest committed version, and returns its stamp. Writes nothing shared, usually. */
+  readCommitted(access: Access): Stamp {
+    const { records, versions } = this.session;
+    const { record } = access;
+    const version = committedOf(record);
+    // Every install changes the stamp under the latch, so this notices one that overlaps the copy.
+    let stamp = versions.writeStamp(version);
+    fenceLoads();
+    let clean = !records.isLatched(record);
+    this.deliver(access, version);
+    fenceLoads();
+    clean = clean && !records.isLatched(record) && versions.writeStamp(version) === stamp;
+    if (!clean) {
+      records.latch(record);
+      stamp = versions.writeStamp(version);
+      this.deliver(access, version);
+      records.unlatch(record);
+    }
+    if (access.seen === UNREAD) access.seen = stamp;
+    return stamp;
+  }
+
+  /** Reads a version that cannot change meanwhile, because of the record's latch or a lock. */
+  readVersion(access: Access, version: VersionRef): void {
+    this.deliver(access, version);
+    if (access.seen === UNREAD) access.seen = this.session.versions.writeStamp(version);
+  }
+
+  /** Lets others see the latest draft, in place of any before it. Hold the record's latch. */
+  publish(access: Access, stamp: Stamp): void {
+    if (access.published !== NIL) this.unpublish(access);
+    this.session.store.publish(access.record, access.draft, stamp);
+    access.published = access.draft;
+  }
+
+  /** The writes in an order that all transactions share, so that taking them cannot deadlock. */
+  writesInOrder(): readonly Access[] {
+    return sortByRecord(this.writes);
+  }
+
+  /**
+   * Walks every scanned range again. A record born in one since becomes a read of an absent key,
+   * to be validated like any other. With a `stamp`, each gap is marked as read at that time.
+   */
+  retrace(stamp: Stamp = NO_STAMP): void {
+    for (const pass of this.scans) pass.retrace(stamp);
+  }
+
+  private unpublish(access: Access): void {
+    this.session.store.withdraw(access.record, access.published);
+    this.session.store.discard(access.table, access.published);
+    access.published = NIL;
+  }
+
+  private deliver(access: Access, version: VersionRef): void {
+    const { heap, versions } = this.session;
+    this.found = versions.content(version) === PRESENT;
+    const { payloadWords } = access.table.format;
+    copyWords(heap.words, versions.payloadOf(version), this.target, 0, payloadWords);
+  }
+
+  private progress(): Step {
+    const work = this.session.slots.addWork(this.session.slot);
+    return work % AUDIT_EVERY === 0 ? this.audit(work) : DONE;
+  }
+
+  /** Stops a procedure that loops, be it on a state that never existed or for good. */
+  private audit(work: number): Step {
+    if (performance.now() > this.deadline) return this.abort(OVERDUE);
+    if (work < this.validateAtWork) return DONE;
+    // Validation costs as much as there are keys, so it waits for as much work again.
+    this.validateAtWork = work + this.accesses.count;
+    return this.protocol.validate();
+  }
+}
+
+/** Insertion sort for the usual few, where the built-in one would cost more than the commit. */
+function sortByRecord(accesses: Access[]): Access[] {
+  if (accesses.length > 32) return accesses.sort((a, b) => a.record - b.record);
+  for (let i = 1; i < accesses.length; i++) {
+    const access = accesses[i];
+    let at = i;
+    for (; at > 0 && accesses[at - 1].record > access.record; at--) accesses[at] = accesses[at - 1];
+    accesses[at] = access;
+  }
+  return accesses;
+}
