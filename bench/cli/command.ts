@@ -1,0 +1,51 @@
+import type { Command } from 'commander';
+import { invalid } from '../../runtime/errors.js';
+import { type Bounds, parseNumber } from '../grid.js';
+
+export const EXIT_BROKEN = 1;
+export const EXIT_USAGE = 2;
+export const EXIT_INTERRUPTED = 130;
+
+export interface CommonOptions {
+  readonly json?: boolean;
+}
+
+/** Adds a command with what all have: `--json`, and examples in its help. */
+export function defineCommand(
+  program: Command,
+  name: string,
+  summary: string,
+  examples: string[],
+): Command {
+  const lines = examples.map((example) => `  lockpoint ${name} ${example}`.trimEnd());
+  return program
+    .command(name)
+    .description(summary)
+    .option('--json', 'print one JSON document, and nothing else')
+    .addHelpText('after', `\nExample${lines.length > 1 ? 's' : ''}:\n${lines.join('\n')}`);
+}
+
+export function print(options: CommonOptions, document: unknown, text: () => string): void {
+  process.stdout.write(`${options.json ? JSON.stringify(document, null, 2) : text()}\n`);
+}
+
+/** The items of a comma list. */
+export function splitList(flag: string, text: string): string[] {
+  const items = text
+    .split(',')
+    .map((item) => item.trim())
+    .filter((item) => item !== '');
+  if (items.length === 0) throw invalid(`${flag} needs at least one value`);
+  return items;
+}
+
+/** Parses an option that takes a comma list, and may be given more than once. */
+export function listOption(flag: string) {
+  return (text: string, earlier: string[] = []) => [
+    ...new Set([...earlier, ...splitList(flag, text)]),
+  ];
+}
+
+export function numberOption(flag: string, bounds: Bounds) {
+  return (text: string) => parseNumber(flag, text, bounds);
+}

@@ -1,0 +1,54 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { LockpointError, unknownName } from '../../runtime/errors.js';
+import { addBenchCommand } from './bench.js';
+import { EXIT_USAGE } from './command.js';
+import { addProtocolsCommand } from './protocols.js';
+
+const { version } = createRequire(import.meta.url)('../../../package.json');
+
+const program = new Command('lockpoint')
+  .description('Compare concurrency-control protocols on real threads, and check every result.')
+  .version(version)
+  .exitOverride()
+  .configureOutput({ outputError: () => {} });
+addBenchCommand(program);
+addProtocolsCommand(program);
+program.on('command:*', ([name]) => {
+  throw unknownName(
+    'command',
+    name,
+    program.commands.map((command) => command.name()),
+  );
+});
+
+// A reader such as `head` may close the pipe early, which is no error.
+process.stdout.on('error', (error) => {
+  if (error.code !== 'EPIPE') throw error;
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof LockpointError) refuse(error.message);
+  else if (!(error instanceof CommanderError)) throw error;
+  else if (error.code === 'commander.unknownOption')
+    refuse(`${reasonOf(error)}; ${validOptions()}`);
+  else if (error.code === 'commander.help') process.exitCode = error.exitCode && EXIT_USAGE;
+  else if (error.exitCode !== 0) refuse(reasonOf(error));
+}
+
+function refuse(reason: string): void {
+  process.stderr.write(`lockpoint: ${reason.replaceAll(/\s*\n\s*/g, ' ')}\n`);
+  process.exitCode = EXIT_USAGE;
+}
+
+function reasonOf(error: CommanderError): string {
+  return error.message.replace(/^error: /, '');
+}
+
+function validOptions(): string {
+  const command = program.commands.find((entry) => entry.name() === program.args[0]) ?? program;
+  return `choose from ${command.options.map((option) => option.long).join(', ')}, --help`;
+}

@@ -1,0 +1,24 @@
+import type { Command } from 'commander';
+import { protocols } from '../../index.js';
+import { type CommonOptions, defineCommand, print } from './command.js';
+import { textTable } from './text-table.js';
+
+export function addProtocolsCommand(program: Command): void {
+  defineCommand(program, 'protocols', 'list the protocols', ['--json']).action(
+    (options: CommonOptions) => print(options, protocols, describeProtocols),
+  );
+}
+
+function describeProtocols(): string {
+  const rows = protocols.map(({ name, isolation, description }) => [name, isolation, description]);
+  const takers = new Map<string, string[]>();
+  for (const { name, deadlockPolicies } of protocols) {
+    const policies = deadlockPolicies.join(', ');
+    if (policies) takers.set(policies, [...(takers.get(policies) ?? []), name]);
+  }
+  return [
+    textTable(['protocol', 'isolation', 'rule'], rows),
+    '\nDeadlock policies, written name:policy, the default first:',
+    ...[...takers].map(([policies, names]) => `  ${policies}\n    for ${names.join(', ')}`),
+  ].join('\n');
+}

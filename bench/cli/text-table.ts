@@ -1,0 +1,33 @@
+export interface Heading {
+  readonly title: string;
+  readonly right?: boolean;
+}
+
+/** Lines of aligned columns, the headings first. */
+export function textTable(
+  headings: readonly (string | Heading)[],
+  rows: readonly string[][],
+): string {
+  const columns = headings.map((heading) =>
+    typeof heading === 'string' ? { title: heading } : heading,
+  );
+  const lines = [columns.map(({ title }) => title), ...rows];
+  const widths = columns.map((_, i) =>
+    lines.reduce((most, line) => Math.max(most, line[i].length), 0),
+  );
+  const pad = (text: string, i: number) =>
+    columns[i].right ? text.padStart(widths[i]) : text.padEnd(widths[i]);
+  return lines.map((line) => line.map(pad).join('  ').trimEnd()).join('\n');
+}
+
+export function right(title: string): Heading {
+  return { title, right: true };
+}
+
+export function thousands(count: number): string {
+  return Math.round(count).toLocaleString('en-US');
+}
+
+export function plural(count: number, noun: string): string {
+  return `${thousands(count)} ${noun}${count === 1 ? '' : 's'}`;
+}

@@ -1,0 +1,13 @@
+import { type Isolation, protocols } from '../index.js';
+
+const WEAKEST_FIRST: Isolation[] = ['none', 'read-committed', 'snapshot', 'serializable'];
+
+export function isAtLeast(isolation: Isolation, needed: Isolation): boolean {
+  return WEAKEST_FIRST.indexOf(isolation) >= WEAKEST_FIRST.indexOf(needed);
+}
+
+/** What a protocol promises, given a valid name with any options. */
+export function isolationOf(protocol: string): Isolation {
+  const [name] = protocol.split(':');
+  return protocols.find((entry) => entry.name === name)?.isolation ?? 'none';
+}
