@@ -63,6 +63,11 @@ export class Garbage<Suspect extends Address = Address> {
     this.debt++;
   }
 
+  /** Notes that garbage got in a reader's way, which brings the next collection nearer. */
+  stumble(): void {
+    this.debt++;
+  }
+
   /** Call after each transaction, outside the epoch. Collects now and then, and never waits. */
   tidy(): void {
     const heldOthersUp = this.epochs.takeBlame();

@@ -84,6 +84,8 @@ export class ScanPass {
     if (txn.found) {
       this.limit--;
       this.emit(current);
+    } else {
+      txn.session.garbage.stumble();
     }
     return DONE;
   }

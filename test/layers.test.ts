@@ -1,0 +1,36 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join, relative, sep } from 'node:path';
+import { expect, test } from 'vitest';
+import { protocols } from '../dist/index.js';
+import { ROOT } from './support/cli.js';
+
+const MAY_IMPORT = {
+  bench: ['bench', 'workloads', 'index.js', 'protocols', 'runtime'],
+  workloads: ['workloads', 'index.js'],
+  protocols: ['protocols', 'runtime'],
+  runtime: ['runtime'],
+};
+
+function sourcesOf(layer) {
+  return readdirSync(join(ROOT, layer), { recursive: true })
+    .filter((file) => file.endsWith('.ts'))
+    .map((file) => join(ROOT, layer, file))
+    .map((path) => ({ path, text: readFileSync(path, 'utf8') }));
+}
+
+test.each(Object.entries(MAY_IMPORT))('%s imports only from %j', (layer, allowed) => {
+  const imported = sourcesOf(layer).flatMap(({ path, text }) =>
+    [...text.matchAll(/(?:from |import\()'(\.[^']+)'/g)].map(
+      ([, target]) => relative(ROOT, join(dirname(path), target)).split(sep)[0],
+    ),
+  );
+  expect(imported).toContain(layer);
+  expect(imported.filter((target) => !allowed.includes(target))).toEqual([]);
+});
+
+test('the code of the runtime names no protocol', () => {
+  for (const { text } of sourcesOf('runtime')) {
+    const code = text.replaceAll(/\/\*.*?\*\/|\/\/[^\n]*/gs, '');
+    expect(protocols.filter(({ name }) => code.includes(`'${name}'`))).toEqual([]);
+  }
+});

@@ -1,0 +1,60 @@
+import { execFileSync } from 'node:child_process';
+import {
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { ROOT } from './support/cli.js';
+
+const scratch = mkdtempSync(join(tmpdir(), 'lockpoint-'));
+const app = join(scratch, 'app');
+const run = (command, args, cwd = app) =>
+  execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
+
+beforeAll(() => {
+  // Packing builds, so it works on a copy and leaves alone the dist/ that the other tests run.
+  const source = join(scratch, 'source');
+  cpSync(ROOT, source, {
+    recursive: true,
+    filter: (path) => !/(node_modules|dist|\.git)$/.test(path),
+  });
+  symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'), 'junction');
+  const tarball = run('npm', ['pack', '--silent'], source).trim().split('\n').at(-1);
+  mkdirSync(app);
+  writeFileSync(join(app, 'package.json'), '{ "type": "module" }');
+  run('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', join(source, tarball)]);
+  for (const [, code, file] of readFileSync(join(ROOT, 'README.md'), 'utf8').matchAll(
+    /```js\n(\/\/ (\S+\.js).*?)```/gs,
+  )) {
+    writeFileSync(join(app, file), code);
+  }
+});
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+test("the README's example prints what it says, and the process then exits", () => {
+  const [, promised] = /console\.log\(.*\); \/\/ (.*)/.exec(
+    readFileSync(join(app, 'main.js'), 'utf8'),
+  );
+  expect(run(process.execPath, ['main.js'])).toBe(`${promised}\n`);
+  const script = "await import('./main.js')";
+  expect(run(process.execPath, ['--input-type=module', '-e', script])).toBe(`${promised}\n`);
+});
+
+test('the installed command runs a benchmark', () => {
+  const args = 'bench --protocol silo --workload bank --seconds 0.05 --json'.split(' ');
+  const { results } = JSON.parse(run(join(app, 'node_modules/.bin/lockpoint'), args));
+  expect(results).toMatchObject([{ protocol: 'silo', invariant: 'held' }]);
+});
+
+test('calls are typed from the procedures module', () => {
+  cpSync(join(ROOT, 'test/support/typed-use.ts'), join(app, 'typed-use.ts'));
+  const flags = '--noEmit --strict --skipLibCheck --module nodenext --target es2022'.split(' ');
+  expect(run(join(ROOT, 'node_modules/.bin/tsc'), [...flags, 'typed-use.ts'])).toBe('');
+});

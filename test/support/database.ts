@@ -1,0 +1,50 @@
+import { onTestFinished } from 'vitest';
+import { attach, open, protocols } from '../../dist/index.js';
+
+export const SEED = 20_260_101;
+export const SMALL_HEAP = 32 * 2 ** 20;
+
+export const everyProtocol = protocols.map(({ name }) => name);
+export const serializable = protocols
+  .filter(({ isolation }) => isolation === 'serializable')
+  .map(({ name }) => name);
+export const everyVariant = protocols.flatMap(({ name, isolation, deadlockPolicies }) =>
+  deadlockPolicies.length === 0
+    ? { protocol: name, isolation }
+    : deadlockPolicies.map((policy) => ({ protocol: `${name}:${policy}`, isolation })),
+);
+
+/** A database with one table, `t`, that is closed when the test ends. */
+export async function openForTest(options = {}) {
+  const db = await open({ tables: { t: {} }, heapBytes: SMALL_HEAP, ...options });
+  onTestFinished(() => db.close());
+  return db;
+}
+
+/** A function that runs its argument as a transaction, on this thread, given table `t` and `tx`. */
+export async function runnerFor(db) {
+  const connection = await attach(db.handle);
+  return (body) => connection.transact((tx) => body(tx.table('t'), tx));
+}
+
+/**
+ * A database and two runners. Calling `other` inside `run` puts one whole transaction in the middle
+ * of another, with no timing involved.
+ */
+export async function setUp(options = {}) {
+  const db = await openForTest(options);
+  return { db, run: await runnerFor(db), other: await runnerFor(db) };
+}
+
+export function errorOf(action) {
+  try {
+    action();
+  } catch (error) {
+    return error;
+  }
+  throw new Error('nothing was thrown');
+}
+
+export function range(count) {
+  return Array.from({ length: count }, (_, i) => i);
+}
