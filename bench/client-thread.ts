@@ -35,6 +35,7 @@ class ClientThread {
       index,
       count: cell.workers,
       think: thinkMs > 0 ? () => sleep(thinkMs) : () => {},
+      thinks: thinkMs > 0,
       tally: {},
     };
     this.workload.load(this.client);

@@ -1,4 +1,5 @@
-import { type Isolation, protocols } from '../index.js';
+import type { Isolation } from '../index.js';
+import { registrationOf } from '../protocols/choose.js';
 
 const WEAKEST_FIRST: Isolation[] = ['none', 'read-committed', 'snapshot', 'serializable'];
 
@@ -8,6 +9,5 @@ export function isAtLeast(isolation: Isolation, needed: Isolation): boolean {
 
 /** What a protocol promises, given a valid name with any options. */
 export function isolationOf(protocol: string): Isolation {
-  const [name] = protocol.split(':');
-  return protocols.find((entry) => entry.name === name)?.isolation ?? 'none';
+  return registrationOf(protocol).isolation;
 }

@@ -1,22 +1,50 @@
 import { invalid, show, unknownName } from '../runtime/errors.js';
 import type { ProtocolChoice } from '../runtime/transaction/protocol.js';
-import { REGISTRY } from './registry.js';
+import { POLICY_SETTINGS, REGISTRY, type Registration, type Setting } from './registry.js';
 
-/** Reads `name[:deadlock policy]`. Anything else is refused, with the valid choices. */
-export function chooseProtocol(text: string): ProtocolChoice {
+/** The protocol that `name[:…]` names. */
+export function registrationOf(text: string): Registration {
   if (typeof text !== 'string') throw invalid(`protocol is a name, not ${show(text)}`);
-  const [name, ...options] = text.split(':');
-  const protocol = REGISTRY.find((entry) => entry.name === name);
-  if (!protocol)
-    throw unknownName(
-      'protocol',
-      name,
-      REGISTRY.map((entry) => entry.name),
-    );
-  const policies = protocol.deadlockPolicies;
-  const policy = options.length > 0 ? options.join(':') : policies[0];
-  if (options.length > 0 && !policies.includes(policy)) {
-    throw unknownName(`deadlock policy for ${name}:`, policy, policies);
+  const [name] = text.split(':');
+  const names = REGISTRY.map((entry) => entry.name);
+  if (!names.includes(name)) throw unknownName('protocol', name, names);
+  return REGISTRY[names.indexOf(name)];
+}
+
+/** Reads `name[:deadlock policy][:setting=value]…`. Anything else is refused, with the choices. */
+export function chooseProtocol(text: string): ProtocolChoice {
+  const protocol = registrationOf(text);
+  const options = text.split(':').slice(1);
+  const policy = choosePolicy(protocol, options[0]?.includes('=') ? undefined : options.shift());
+  const known = { ...protocol.settings, ...POLICY_SETTINGS[policy] };
+  const settings: Record<string, string | number> = { policy };
+  for (const [name, setting] of Object.entries(known)) settings[name] = setting.default;
+  for (const option of options) {
+    const [name, ...value] = option.split('=');
+    if (!Object.hasOwn(known, name)) {
+      throw unknownName(`setting for ${protocol.name}:`, name, Object.keys(known));
+    }
+    settings[name] = parseSetting(name, known[name], value.join('='));
   }
-  return { module: new URL(protocol.module, import.meta.url).href, settings: { policy } };
+  return { module: new URL(protocol.module, import.meta.url).href, settings };
+}
+
+function choosePolicy({ name, deadlockPolicies }: Registration, given: string | undefined): string {
+  if (given === undefined) return deadlockPolicies[0] ?? '';
+  if (deadlockPolicies.includes(given)) return given;
+  if (deadlockPolicies.length > 0) {
+    throw unknownName(`deadlock policy for ${name}:`, given, deadlockPolicies);
+  }
+  const takers = REGISTRY.filter((other) => other.deadlockPolicies.includes(given));
+  const elsewhere = takers.map((other) => `, ${other.name}:${given}`).join('');
+  throw invalid(
+    `${name} takes no deadlock policy, so no ${show(given)}; choose from ${name}${elsewhere}`,
+  );
+}
+
+function parseSetting(name: string, { choices }: Setting, text: string): string | number {
+  if (choices?.includes(text)) return text;
+  if (choices) throw unknownName(`value for ${name}:`, text, choices);
+  if (Number(text) > 0) return Number(text);
+  throw invalid(`${name} is a positive number, not ${show(text)}`);
 }

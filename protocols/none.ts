@@ -1,4 +1,3 @@
-import { after } from '../runtime/memory/clock.js';
 import type { Access } from '../runtime/transaction/access.js';
 import { Protocol } from '../runtime/transaction/protocol.js';
 import { DONE, type Step } from '../runtime/transaction/step.js';
@@ -14,10 +13,7 @@ export default class NoControl extends Protocol {
   }
 
   override write(access: Access): Step {
-    const { records, store, versions } = this.txn.session;
-    records.latch(access.record);
-    this.txn.publish(access, after(versions.writeStamp(store.newest(access.record))));
-    records.unlatch(access.record);
+    this.txn.publishNext(access);
     return DONE;
   }
 }

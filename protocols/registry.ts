@@ -8,40 +8,92 @@ export interface ProtocolInfo {
   readonly description: string;
 }
 
-export interface Registration extends ProtocolInfo {
-  /** Relative to this file. Its default export extends `Protocol`. */
-  readonly module: string;
+/** Written `:name=value` after a protocol's name. Without `choices`, it is a positive number. */
+export interface Setting {
+  readonly default: string | number;
+  readonly choices?: readonly string[];
+  readonly description: string;
 }
 
-const DEADLOCK_POLICIES = ['detect', 'no-wait'];
+export type Family = 'locking' | 'timestamp' | 'multiversion' | 'optimistic' | 'baseline';
 
+export interface Registration extends ProtocolInfo {
+  readonly family: Family;
+  /** Relative to this file. Its default export extends `Protocol`. */
+  readonly module: string;
+  readonly settings?: Readonly<Record<string, Setting>>;
+}
+
+const CAN_DEADLOCK = ['detect', 'wait-die', 'wound-wait', 'no-wait', 'cautious', 'timeout'];
+
+/** The settings that come with a deadlock policy. */
+export const POLICY_SETTINGS: Readonly<Record<string, Record<string, Setting>>> = {
+  timeout: { waitMs: { default: 5, description: 'how long to wait for a lock' } },
+};
+
+/** `module` is named by its path without the extension. */
+function register(
+  family: Family,
+  name: string,
+  module: string,
+  description: string,
+  more: Partial<Registration> = {},
+): Registration {
+  const usual = { isolation: 'serializable', deadlockPolicies: [] } as const;
+  return { name, ...usual, description, family, module: `./${module}.js`, ...more };
+}
+
+const deadlocks = { deadlockPolicies: CAN_DEADLOCK };
+
+// biome-ignore format: a table
 export const REGISTRY: readonly Registration[] = [
-  {
-    name: '2pl-rigorous',
-    module: './locking/rigorous.js',
-    isolation: 'serializable',
-    deadlockPolicies: DEADLOCK_POLICIES,
-    description: 'two-phase locking; every lock stays until commit or abort',
-  },
-  {
-    name: 'silo',
-    module: './optimistic/silo.js',
-    isolation: 'serializable',
-    deadlockPolicies: [],
-    description: 'optimistic; locks its writes at commit, then checks that no read has changed',
-  },
-  {
-    name: 'serial',
-    module: './locking/serial.js',
-    isolation: 'serializable',
-    deadlockPolicies: [],
-    description: 'one global lock: the baseline to beat',
-  },
-  {
-    name: 'none',
-    module: './none.js',
-    isolation: 'none',
-    deadlockPolicies: [],
-    description: 'no control at all: the proof that the checks can fail',
-  },
+  register('locking', '2pl-binary', 'locking/binary',
+    'two-phase locking with one mode, so readers exclude each other', deadlocks),
+  register('locking', '2pl-basic', 'locking/basic',
+    'two-phase locking; any lock may go early, so commits wait and aborts cascade', deadlocks),
+  register('locking', '2pl-strict', 'locking/strict',
+    'two-phase locking; read locks may go early, and write locks stay to the end', deadlocks),
+  register('locking', '2pl-rigorous', 'locking/rigorous',
+    'two-phase locking; every lock stays until commit or abort', deadlocks),
+  register('locking', '2pl-conservative', 'locking/conservative',
+    'two-phase locking; takes every lock before it starts, so it never deadlocks',
+    { deadlockPolicies: ['all-or-nothing', 'ordered'] }),
+  register('locking', 'mgl', 'locking/mgl',
+    'intention locks over database, table, page and record, with escalation', {
+      ...deadlocks,
+      settings: {
+        granularity: {
+          default: 'record',
+          choices: ['record', 'page', 'table', 'database'],
+          description: 'the finest level that is locked',
+        },
+        escalateAfter: { default: 1000, description: 'fine locks in a table before it is locked whole' },
+      },
+    }),
+  register('timestamp', 'to-basic', 'timestamp/basic',
+    'timestamp ordering; a late operation aborts, and uncommitted data is read'),
+  register('timestamp', 'to-strict', 'timestamp/strict',
+    "timestamp ordering that waits for an item's uncommitted writer"),
+  register('timestamp', 'to-thomas', 'timestamp/thomas',
+    'timestamp ordering that skips a write which a younger one has made obsolete'),
+  register('multiversion', 'mvto', 'multiversion/mvto',
+    'multiversion timestamp ordering; a read never aborts'),
+  register('multiversion', 'mv2pl', 'multiversion/mv2pl',
+    'readers go beside one writer, who waits for them to certify at commit', deadlocks),
+  register('multiversion', 'si', 'multiversion/si',
+    'reads a snapshot, and the first committer wins', { isolation: 'snapshot' }),
+  register('multiversion', 'ssi', 'multiversion/ssi',
+    'snapshots, and an abort on two read-write dependencies in a row'),
+  register('optimistic', 'occ', 'optimistic/occ',
+    "optimistic; validates its read and write sets against overlapping transactions'"),
+  register('optimistic', 'silo', 'optimistic/silo',
+    'optimistic; locks its writes at commit, then checks that no read has changed'),
+  register('optimistic', 'tictoc', 'optimistic/tictoc',
+    'optimistic; works out a commit time at which all that it read was valid'),
+  register('baseline', 'read-committed', 'locking/read-committed',
+    'locks its writes, and reads whatever is committed', { ...deadlocks, isolation: 'read-committed' }),
+  register('baseline', 'serial', 'locking/serial',
+    'one global lock: the baseline to beat'),
+  register('baseline', 'none', 'none',
+    'no control at all: the proof that the checks can fail', { isolation: 'none' }),
 ];

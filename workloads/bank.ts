@@ -41,7 +41,7 @@ export const bank: Workload<Params> = {
     );
   },
 
-  mix({ db, params: { accounts, auditRatio }, random, think, tally }) {
+  mix({ db, params: { accounts, auditRatio }, random, think, thinks, tally }) {
     const transfer = procedure(
       {
         keys(declare, from, to) {
@@ -65,7 +65,12 @@ export const bank: Workload<Params> = {
     );
     const audit = procedure(
       { readOnly: true, keys: (declare, from, to) => declare.scan(TABLE, { from, to }) },
-      total,
+      (tx: Tx, from: number, to: number) => {
+        const found = total(tx, from, to);
+        for (let account = from; thinks && account < to; account++) accountsOf(tx).release(account);
+        think();
+        return found;
+      },
     );
 
     const branches = Math.ceil(accounts / BRANCH_ACCOUNTS);

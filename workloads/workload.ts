@@ -27,6 +27,8 @@ export interface Client<P> {
   readonly count: number;
   /** Pauses for `thinkMicros`. Call it between a transaction's operations. */
   think(): void;
+  /** Whether `think` takes any time. If not, nothing is gained by releasing keys before it. */
+  readonly thinks: boolean;
   /** Counts for the invariant, which gets the sum over all clients. */
   readonly tally: Record<string, number>;
 }

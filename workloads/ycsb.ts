@@ -60,7 +60,14 @@ export const ycsb: Workload<Params> = {
   mix(client) {
     const { db, params, tally } = client;
     const requests = drawRequests(params, client.random);
-    const body = params.batch ? batched(client, requests) : oneByOne(client, requests);
+    const operate = params.batch ? batched(client, requests) : oneByOne(client, requests);
+    // Every operation needs a new lock, so the pause before the commit is the one chance to release.
+    const operateAndRelease = (tx: Tx, first: number) => {
+      operate(tx, first);
+      for (let op = first; op < first + params.ops; op++) rowsOf(tx).release(requests.keys[op]);
+      client.think();
+    };
+    const body = client.thinks ? operateAndRelease : operate;
     const keys = (declare: Declare, first: number) => {
       for (let op = first; op < first + params.ops; op++) {
         if (requests.writes[op]) declare.write(TABLE, requests.keys[op]);

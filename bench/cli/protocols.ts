@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { protocols } from '../../index.js';
+import { POLICY_SETTINGS, REGISTRY, type Setting } from '../../protocols/registry.js';
 import { type CommonOptions, defineCommand, print } from './command.js';
 import { textTable } from './text-table.js';
 
@@ -20,5 +21,15 @@ function describeProtocols(): string {
     textTable(['protocol', 'isolation', 'rule'], rows),
     '\nDeadlock policies, written name:policy, the default first:',
     ...[...takers].map(([policies, names]) => `  ${policies}\n    for ${names.join(', ')}`),
+    '\nSettings, written after those, as in mgl:no-wait:granularity=page:',
+    ...REGISTRY.flatMap(({ name, settings }) => describeSettings(name, settings)),
+    ...Object.entries(POLICY_SETTINGS).flatMap((entry) => describeSettings(...entry)),
   ].join('\n');
+}
+
+function describeSettings(owner: string, settings: Record<string, Setting> = {}): string[] {
+  return Object.entries(settings).map(([name, setting]) => {
+    const values = setting.choices?.join('|') ?? setting.default;
+    return `  ${owner}:${name}=${values}\n    ${setting.description}`;
+  });
 }

@@ -1,6 +1,6 @@
 import { EXCLUSIVE, NO_LOCK } from '../../runtime/locks/modes.js';
-import { committedOf, lockOf } from '../../runtime/storage/record.js';
-import { type Access, UNREAD } from '../../runtime/transaction/access.js';
+import { lockOf } from '../../runtime/storage/record.js';
+import type { Access } from '../../runtime/transaction/access.js';
 import { Protocol } from '../../runtime/transaction/protocol.js';
 import { type Cause, DONE, type Step } from '../../runtime/transaction/step.js';
 
@@ -23,16 +23,8 @@ export abstract class OptimisticProtocol extends Protocol {
   override validate(): Step {
     const { txn } = this;
     txn.retrace();
-    for (let i = 0; i < txn.accesses.count; i++) {
-      const access = txn.accesses.at(i);
-      if (access.seen !== UNREAD && this.hasChanged(access))
-        return txn.abort(CHANGED, access.record);
-    }
-    return DONE;
-  }
-
-  protected hasChanged(access: Access): boolean {
-    return this.txn.session.versions.writeStamp(committedOf(access.record)) !== access.seen;
+    const changed = txn.firstChanged();
+    return changed ? txn.abort(CHANGED, changed.record) : DONE;
   }
 
   protected lockWrites(): Step {

@@ -23,7 +23,7 @@ export default class Silo extends OptimisticProtocol {
       if (access.seen !== UNREAD) {
         // The lock first: its holder changes the stamp before it lets go.
         if (this.isLockedByAnother(access)) return txn.abort(BEING_CHANGED, access.record);
-        if (this.hasChanged(access)) return txn.abort(CHANGED, access.record);
+        if (txn.hasChanged(access)) return txn.abort(CHANGED, access.record);
       }
       latest = later(latest, versions.writeStamp(committedOf(access.record)));
     }

@@ -92,12 +92,16 @@ export class HeapConnection implements Connection {
 
   private retry<Args extends unknown[], Result>(body: Procedure<Args, Result>, args: Args): Result {
     const { txn } = this;
-    txn.readOnly = declarationsOf(body).readOnly === true;
+    const { readOnly, keys } = declarationsOf(body);
+    txn.readOnly = readOnly === true;
+    txn.keys = keys;
+    txn.args = args;
     txn.deadline = performance.now() + this.timeoutMs;
     let collections = 0;
     for (txn.attempt = 0; ; txn.attempt++) {
       if (this.session.slots.closed) throw closed('database');
-      if (this.gate.enter(txn.attempt, txn.deadline)) this.counters.count(PRIORITY_RUNS);
+      txn.alone = this.gate.enter(txn.attempt, txn.deadline);
+      if (txn.alone) this.counters.count(PRIORITY_RUNS);
       const result = this.attempt(body, args);
       if (result !== RETRY) return result;
 

@@ -73,7 +73,8 @@ export class Driver {
     const { txn } = this;
     const { slots, slot } = txn.session;
     const leftMs = txn.deadline - performance.now();
-    if (leftMs > 0) slots.park(slot, leftMs);
-    else txn.abort(OVERDUE);
+    if (leftMs <= 0) txn.abort(OVERDUE);
+    else if (leftMs <= txn.patienceMs) slots.park(slot, leftMs);
+    else if (!slots.park(slot, txn.patienceMs)) txn.giveUp();
   }
 }

@@ -44,7 +44,7 @@ const perSlot = carve(0, {
   allocator: 128,
   garbage: 6,
   lockTable: 3,
-  dependencies: 2 * (MAX_THREADS / 32),
+  dependencies: 1 + MAX_THREADS / 32,
   stats: 48,
 });
 

@@ -72,17 +72,22 @@ export class Slots {
   }
 
   /**
-   * Blocks until `wake`, or for `limitMs`. A wake that came first is kept, so none is missed; one
-   * may be stale, so the caller must look again at what it waited for.
+   * Blocks until `wake`, or for `limitMs`, and says if it was woken. A wake that came first is kept,
+   * so none is missed; one may be stale, so the caller must look again at what it waited for.
    */
-  park(self: SlotId, limitMs: number): void {
+  park(self: SlotId, limitMs: number): boolean {
     const { words } = this;
     const signal = at(self) + SIGNAL;
     for (let spin = 0; spin < SPINS && Atomics.load(words, signal) === AWAKE; spin++);
     if (Atomics.compareExchange(words, signal, AWAKE, PARKED) === AWAKE) {
       Atomics.wait(words, signal, PARKED, limitMs);
     }
-    Atomics.store(words, signal, AWAKE);
+    return this.takeWake(self);
+  }
+
+  /** Says whether there has been a wake since last time, without blocking. */
+  takeWake(self: SlotId): boolean {
+    return Atomics.exchange(this.words, at(self) + SIGNAL, AWAKE) === SIGNALLED;
   }
 
   wake(slot: SlotId): void {

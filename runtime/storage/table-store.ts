@@ -8,7 +8,7 @@ import type { Columns } from './columns.js';
 import type { Format } from './format.js';
 import { GAP_WORDS, type GapRef, type Gaps, gapLockOf } from './gap.js';
 import { HASH_ROOT_WORDS, HashIndex } from './hash-index.js';
-import { compareKeys, decodeKey, type EncodedKey, hashKey, type Key } from './key.js';
+import { compareKeys, decodeKey, type EncodedKey, groupOfKey, hashKey, type Key } from './key.js';
 import {
   CONDEMNED,
   committedOf,
@@ -128,6 +128,12 @@ export class TableStore {
   hashOf(record: RecordRef): number {
     const { heap, records } = this.parts;
     return hashKey(heap.words, record + this.keyOffset, records.keyWords(record));
+  }
+
+  /** See `groupOfKey`. */
+  groupOf(record: RecordRef, bits: number): number {
+    const { heap, records } = this.parts;
+    return groupOfKey(heap.words, record + this.keyOffset, records.keyWords(record), bits);
   }
 
   compare(a: RecordRef, b: RecordRef): number {

@@ -1,7 +1,7 @@
 import { overLimit } from '../errors.js';
 import { MAX_KEYS_PER_TRANSACTION } from '../limits.js';
 import { type LockMode, NO_LOCK } from '../locks/modes.js';
-import type { Stamp } from '../memory/clock.js';
+import { NO_STAMP, type Stamp } from '../memory/clock.js';
 import { NIL } from '../memory/heap.js';
 import type { RecordRef } from '../storage/record.js';
 import type { TableStore } from '../storage/table-store.js';
@@ -22,6 +22,8 @@ export class Access {
   record: RecordRef = NIL;
   /** The write stamp of the version first read. */
   seen: Stamp = UNREAD;
+  /** The latest stamp at which that version is known to be current, if the protocol cares. */
+  seenUntil: Stamp = NO_STAMP;
   /** The latest write, or NIL. */
   draft: VersionRef = NIL;
   /** The draft that others can see, or NIL. It lags behind `draft` until a write is admitted. */
@@ -64,6 +66,7 @@ export class AccessSet {
     access.table = table;
     access.record = record;
     access.seen = UNREAD;
+    access.seenUntil = NO_STAMP;
     access.draft = NIL;
     access.published = NIL;
     access.mode = NO_LOCK;

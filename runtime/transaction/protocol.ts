@@ -22,20 +22,24 @@ export type ProtocolClass = new (txn: Transaction, settings: Settings) => Protoc
  * No step blocks. It answers DONE, `txn.wait(…)` or `txn.abort(…)`. After a wait the same step is
  * taken again, perhaps before anything has changed, so it must be safe to repeat.
  *
- * The runtime does the rest. It serves a transaction's reads of its own writes, installs drafts
- * after `prepare`, and at the end withdraws drafts, releases locks and wakes whoever was waiting.
+ * The runtime does the rest. It serves a transaction's reads of its own writes, holds a commit back
+ * for its sources, installs drafts after `prepare`, and at the end withdraws drafts, releases locks
+ * and wakes whoever was waiting.
  */
 export abstract class Protocol {
   /** Whether an install keeps the version that it replaces, for running transactions to read. */
   readonly keepsOldVersions: boolean = false;
 
-  constructor(protected readonly txn: Transaction) {}
+  constructor(
+    protected readonly txn: Transaction,
+    protected readonly settings: Settings,
+  ) {}
 
   begin(): Step {
     return DONE;
   }
 
-  /** Chooses a version, and hands it over with `txn.readCommitted` or `txn.readVersion`. */
+  /** Chooses a version, and hands it over with `txn.readCommitted`, `readVersion` or `readDirty`. */
   abstract read(access: Access, forUpdate: boolean): Step;
 
   /** Admits `access.draft`, which is private unless this calls `txn.publish`. */
@@ -71,6 +75,11 @@ export abstract class Protocol {
 
   /** Runs after every attempt: once its drafts are installed or gone, before its locks go. */
   end(_committed: boolean): void {}
+
+  /** What to call, in an explanation, a lock of the protocol's own. */
+  nameOf(_item: number): string | undefined {
+    return undefined;
+  }
 }
 
 export async function loadProtocol(choice: ProtocolChoice): Promise<ProtocolClass> {

@@ -17,8 +17,9 @@ import type { Transaction } from './transaction.js';
  * removed, its keys fall to the gap before it, which the pass has already read.
  */
 export class ScanPass {
+  /** The records that it has read, in order. */
+  readonly seen: RecordRef[] = [];
   private readonly list: SkipList;
-  private readonly seen: RecordRef[] = [];
   private current: RecordRef;
   /** Whether `current` has been read, and its gap is next. */
   private atGap: boolean;
@@ -39,6 +40,11 @@ export class ScanPass {
     this.list = table.list as SkipList;
     this.current = first;
     this.atGap = first === this.list.head;
+  }
+
+  /** Where it has got to: `end` if it went all the way, and the last row if its limit stopped it. */
+  get position(): RecordRef {
+    return this.current;
   }
 
   step(): Step {

@@ -1,13 +1,15 @@
+import type { Declare } from '../api/types.js';
 import { invalid, show } from '../errors.js';
-import { NO_STAMP, type Stamp } from '../memory/clock.js';
+import { after, NO_STAMP, type Stamp } from '../memory/clock.js';
 import { copyWords, NIL } from '../memory/heap.js';
 import { fenceLoads } from '../memory/latch.js';
 import { NOBODY, type SlotId } from '../memory/slots.js';
 import type { Session } from '../session.js';
 import { committedOf, type RecordRef } from '../storage/record.js';
 import type { TableStore } from '../storage/table-store.js';
-import { PRESENT, type VersionRef } from '../storage/version.js';
+import { type Content, PRESENT, UNWRITTEN, type VersionRef } from '../storage/version.js';
 import { type Access, AccessSet, MAY_READ, MAY_WRITE, RELEASED, UNREAD } from './access.js';
+import { Dependencies } from './dependencies.js';
 import { causeOf, rivalOf } from './doom.js';
 import type { Protocol, ProtocolClass, Settings } from './protocol.js';
 import type { ScanPass } from './scan-pass.js';
@@ -15,6 +17,7 @@ import { ABORT, type Cause, DONE, type Step, WAIT } from './step.js';
 
 /** The call has run for longer than it may. */
 export const OVERDUE: Cause = { why: 'its time is up' };
+const WAITED_TOO_LONG: Cause = { reason: 'lock-timeout', why: 'it has waited too long for {item}' };
 
 /** Operations between looks at the clock, and at least between validations. */
 const AUDIT_EVERY = 256;
@@ -33,13 +36,18 @@ export class Transaction {
   /** Set by the driver: whether writes are ruled out, and how many attempts came before. */
   readOnly = false;
   attempt = 0;
+  /** Whether this attempt has priority, so that others are being kept out. */
+  alone = false;
+  /** Names the keys that it means to touch, if they were declared; called with `args`. */
+  keys: ((declare: Declare, ...args: never) => void) | undefined = undefined;
+  args: unknown[] = [];
   /** On the `performance.now` clock. */
   deadline = Infinity;
 
   /** The stamp that its writes will be installed with, if the protocol has a view on that. */
   stamp: Stamp = NO_STAMP;
-  /** Whether the last read found a value. */
-  found = false;
+  /** What the last read found. */
+  content: Content = UNWRITTEN;
   /** Whether it has released a key, and so promised to touch no new one. */
   shrinking = false;
 
@@ -49,7 +57,10 @@ export class Transaction {
   why = '';
   item = 0;
   rival: number = NOBODY;
+  /** How long the latest wait may last before the driver calls `giveUp`. */
+  patienceMs = Infinity;
 
+  private readonly dependencies: Dependencies;
   private target: Int32Array = new Int32Array(0);
   private validateAtWork = AUDIT_EVERY;
 
@@ -58,7 +69,12 @@ export class Transaction {
     ProtocolClass: ProtocolClass,
     settings: Settings,
   ) {
+    this.dependencies = new Dependencies(session.heap, session.slots, session.slot);
     this.protocol = new ProtocolClass(this, settings);
+  }
+
+  get found(): boolean {
+    return this.content === PRESENT;
   }
 
   /** Starts an attempt. Whatever happens next, `end` must follow. */
@@ -84,7 +100,7 @@ export class Transaction {
     throw invalid(`key ${show(key)} of '${table.definition.name}' ${what}`);
   }
 
-  /** Once DONE, sets `found`, and if that is true has put the payload in `target`. */
+  /** Once DONE, sets `content`, and if it `found` a value has put the payload in `target`. */
   read(access: Access, target: Int32Array, forUpdate: boolean): Step {
     if (this.isOver()) return ABORT;
     this.target = target;
@@ -125,7 +141,10 @@ export class Transaction {
 
   /** Once this is DONE, the transaction may `install`, and nothing can stop it. */
   prepare(): Step {
-    return this.isOver() ? ABORT : this.protocol.prepare();
+    const source = this.dependencies.pending();
+    if (this.isOver()) return ABORT;
+    if (source === NOBODY) return this.protocol.prepare();
+    return this.wait('it read what {rival} wrote, and {rival} has not committed', NIL, source);
   }
 
   install(): void {
@@ -153,6 +172,7 @@ export class Transaction {
   end(committed: boolean): void {
     const { session } = this;
     this.dropWrites();
+    this.dependencies.settle(committed);
     this.protocol.end(committed);
     session.locks.releaseAll();
     session.slots.finish(session.slot);
@@ -168,6 +188,10 @@ export class Transaction {
     return this.cause !== undefined;
   }
 
+  giveUp(): void {
+    this.abort(WAITED_TOO_LONG, this.item);
+  }
+
   // What follows is for protocols.
 
   abort(cause: Cause, item = 0, rival: number = NOBODY): Step {
@@ -180,6 +204,7 @@ export class Transaction {
   /** Something else must already be set to wake the slot, such as a queued lock request. */
   wait(why: string, item = 0, rival: number = NOBODY): Step {
     this.explain(why, item, rival);
+    this.patienceMs = Infinity;
     return WAIT;
   }
 
@@ -225,11 +250,39 @@ export class Transaction {
     if (access.seen === UNREAD) access.seen = this.session.versions.writeStamp(version);
   }
 
+  /** Reads a version that may be a draft, whose writer then becomes a source. Hold the latch. */
+  readDirty(access: Access, version: VersionRef): void {
+    const isDraft = version !== committedOf(access.record);
+    if (isDraft) this.dependencies.add(this.session.versions.writerOf(version));
+    this.readVersion(access, version);
+  }
+
   /** Lets others see the latest draft, in place of any before it. Hold the record's latch. */
   publish(access: Access, stamp: Stamp): void {
     if (access.published !== NIL) this.unpublish(access);
     this.session.store.publish(access.record, access.draft, stamp);
     access.published = access.draft;
+  }
+
+  /** Publishes the latest draft as the record's newest version. Takes the latch. */
+  publishNext(access: Access): void {
+    const { records, store, versions } = this.session;
+    records.latch(access.record);
+    this.publish(access, after(versions.writeStamp(store.newest(access.record))));
+    records.unlatch(access.record);
+  }
+
+  /** Whether a record that was read has had a commit since. */
+  hasChanged(access: Access): boolean {
+    return this.session.versions.writeStamp(committedOf(access.record)) !== access.seen;
+  }
+
+  firstChanged(): Access | undefined {
+    for (let i = 0; i < this.accesses.count; i++) {
+      const access = this.accesses.at(i);
+      if (access.seen !== UNREAD && this.hasChanged(access)) return access;
+    }
+    return undefined;
   }
 
   /** The writes in an order that all transactions share, so that taking them cannot deadlock. */
@@ -253,7 +306,7 @@ export class Transaction {
 
   private deliver(access: Access, version: VersionRef): void {
     const { heap, versions } = this.session;
-    this.found = versions.content(version) === PRESENT;
+    this.content = versions.content(version);
     const { payloadWords } = access.table.format;
     copyWords(heap.words, versions.payloadOf(version), this.target, 0, payloadWords);
   }

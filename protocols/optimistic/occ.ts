@@ -1,0 +1,53 @@
+import { NO_STAMP, type Stamp } from '../../runtime/memory/clock.js';
+import { NIL } from '../../runtime/memory/heap.js';
+import type { RecordRef } from '../../runtime/storage/record.js';
+import { UNREAD } from '../../runtime/transaction/access.js';
+import { type Cause, DONE, type Step } from '../../runtime/transaction/step.js';
+import { OptimisticProtocol } from './optimistic.js';
+import { WriteSets } from './write-sets.js';
+
+const WRITTEN_MEANWHILE: Cause = {
+  reason: 'validation',
+  why: '{item}, which it read, was written by {writer} while it ran',
+};
+const OVERLAPS_A_COMMIT: Cause = {
+  reason: 'validation',
+  why: '{item}, which it uses, is being written by another commit',
+};
+
+/**
+ * Kung and Robinson's optimistic method (1981), with parallel validation. It compares sets and
+ * never versions. Each transaction ahead of this one in the serial order must have
+ *
+ * 1. finished before this one started; or
+ * 2. finished before this one validates, and written nothing that it read; or
+ * 3. started to validate first, and be writing nothing that this one reads or writes.
+ */
+export default class KungRobinson extends OptimisticProtocol {
+  private readonly sets = new WriteSets(this.txn.session);
+  private startedAt: Stamp = NO_STAMP;
+
+  override begin(): Step {
+    this.startedAt = this.txn.session.clock.now();
+    return DONE;
+  }
+
+  override prepare(): Step {
+    const { txn, sets } = this;
+    sets.enter(txn.writes, this.startedAt);
+    txn.retrace();
+    const stale = sets.find(sets.finished, this.wasRead);
+    if (stale !== NIL) return txn.abort(WRITTEN_MEANWHILE, stale);
+    const contested = sets.find(sets.active, this.wasUsed);
+    return contested === NIL ? DONE : txn.abort(OVERLAPS_A_COMMIT, contested);
+  }
+
+  override end(committed: boolean): void {
+    this.sets.leave(committed);
+  }
+
+  private readonly wasRead = (record: RecordRef) =>
+    (this.txn.accesses.find(record)?.seen ?? UNREAD) !== UNREAD;
+
+  private readonly wasUsed = (record: RecordRef) => this.txn.accesses.find(record) !== undefined;
+}

@@ -1,0 +1,75 @@
+import { MAX_THREADS } from '../limits.js';
+import { GLOBAL, type Heap, slotRegion } from '../memory/heap.js';
+import { latch, unlatch } from '../memory/latch.js';
+import { NOBODY, type SlotId, type Slots } from '../memory/slots.js';
+import { CASCADE, doom } from './doom.js';
+
+//     slot:  | whether anyone depends on it | its sources, a bit for each slot |
+//
+// One latch guards them all. A transaction that reads nothing uncommitted never takes it.
+const LATCH = GLOBAL.dependencies;
+const DEPENDED_ON = 0;
+const SOURCES = 1;
+const SOURCE_WORDS = MAX_THREADS / 32;
+
+const at = (slot: SlotId) => slotRegion(slot, 'dependencies');
+const wordOf = (slot: SlotId, source: SlotId) => at(slot) + SOURCES + (source >> 5);
+
+/**
+ * Commit dependencies. A transaction that has read another's draft commits only after that source
+ * has, and aborts if it does. A protocol keeps them free of cycles by reading only from those that
+ * come earlier in its serial order.
+ */
+export class Dependencies {
+  private readonly words: Int32Array;
+  private dependent = false;
+
+  constructor(
+    heap: Heap,
+    private readonly slots: Slots,
+    private readonly self: SlotId,
+  ) {
+    this.words = heap.words;
+  }
+
+  /** Hold the latch of a record that has the source's draft, so that the source cannot end. */
+  add(source: SlotId): void {
+    const { words } = this;
+    this.dependent = true;
+    latch(words, LATCH);
+    words[wordOf(this.self, source)] |= 1 << source;
+    words[at(source) + DEPENDED_ON] = 1;
+    unlatch(words, LATCH);
+  }
+
+  /** A source that has not ended, or NOBODY. One that aborted has left its verdict by then. */
+  pending(): SlotId {
+    if (!this.dependent) return NOBODY;
+    let source = (this.slots.count - 1) as SlotId;
+    latch(this.words, LATCH);
+    while (source !== NOBODY && !this.dependsOn(this.self, source)) source--;
+    unlatch(this.words, LATCH);
+    return source;
+  }
+
+  /** Frees or dooms the dependents. Call it once the transaction's drafts are off their records. */
+  settle(committed: boolean): void {
+    const { words, slots, self } = this;
+    const own = at(self);
+    if (!this.dependent && words[own + DEPENDED_ON] === 0) return;
+    this.dependent = false;
+    latch(words, LATCH);
+    words.fill(0, own, own + SOURCES + SOURCE_WORDS);
+    for (let slot = 0 as SlotId; slot < slots.count; slot++) {
+      if (!this.dependsOn(slot, self)) continue;
+      words[wordOf(slot, self)] &= ~(1 << self);
+      if (committed) slots.wake(slot);
+      else doom(slots, slot, CASCADE, self);
+    }
+    unlatch(words, LATCH);
+  }
+
+  private dependsOn(slot: SlotId, source: SlotId): boolean {
+    return (this.words[wordOf(slot, source)] & (1 << source)) !== 0;
+  }
+}
