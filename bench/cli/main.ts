@@ -5,6 +5,7 @@ import { LockpointError, unknownName } from '../../runtime/errors.js';
 import { addBenchCommand } from './bench.js';
 import { EXIT_USAGE } from './command.js';
 import { addProtocolsCommand } from './protocols.js';
+import { addReplayCommand } from './replay.js';
 
 const { version } = createRequire(import.meta.url)('../../../package.json');
 
@@ -14,6 +15,7 @@ const program = new Command('lockpoint')
   .exitOverride()
   .configureOutput({ outputError: () => {} });
 addBenchCommand(program);
+addReplayCommand(program);
 addProtocolsCommand(program);
 program.on('command:*', ([name]) => {
   throw unknownName(

@@ -15,39 +15,42 @@ async function withTornRead(protocol, body) {
   return { result, run };
 }
 
-describe.each(['silo'])('a doomed %s transaction sees a state that never existed', (protocol) => {
-  test('its result is not returned', async () => {
-    expect((await withTornRead(protocol, (a, b) => a + b)).result).toBe(100);
-  });
-
-  test('its error is not thrown', async () => {
-    const { result } = await withTornRead(protocol, (a, b) => {
-      if (a + b !== 100) throw new Error('the books do not balance');
-      return 'balanced';
+describe.each(['silo', 'occ', 'tictoc'])(
+  'a doomed %s transaction sees a state that never existed',
+  (protocol) => {
+    test('its result is not returned', async () => {
+      expect((await withTornRead(protocol, (a, b) => a + b)).result).toBe(100);
     });
-    expect(result).toBe('balanced');
-  });
 
-  test('its endless loop is ended', async () => {
-    const { result } = await withTornRead(protocol, (a, b, t) => {
-      while (a + b !== 100) t.get('c');
-      return 'out';
+    test('its error is not thrown', async () => {
+      const { result } = await withTornRead(protocol, (a, b) => {
+        if (a + b !== 100) throw new Error('the books do not balance');
+        return 'balanced';
+      });
+      expect(result).toBe('balanced');
     });
-    expect(result).toBe('out');
-  });
 
-  test('catching the abort and carrying on commits nothing', async () => {
-    const { run } = await withTornRead(protocol, (a, b, t) => {
-      t.put(a + b, 'before');
-      try {
+    test('its endless loop is ended', async () => {
+      const { result } = await withTornRead(protocol, (a, b, t) => {
         while (a + b !== 100) t.get('c');
-      } catch {
-        errorOf(() => t.put('after', 1));
-      }
+        return 'out';
+      });
+      expect(result).toBe('out');
     });
-    expect(run((t) => t.getMany([100, 150, 'after']))).toEqual(['before', undefined, undefined]);
-  });
-});
+
+    test('catching the abort and carrying on commits nothing', async () => {
+      const { run } = await withTornRead(protocol, (a, b, t) => {
+        t.put(a + b, 'before');
+        try {
+          while (a + b !== 100) t.get('c');
+        } catch {
+          errorOf(() => t.put('after', 1));
+        }
+      });
+      expect(run((t) => t.getMany([100, 150, 'after']))).toEqual(['before', undefined, undefined]);
+    });
+  },
+);
 
 test('a tx or a table that is kept is dead, also inside a later transaction', async () => {
   const { run } = await setUp();

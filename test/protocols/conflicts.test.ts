@@ -13,15 +13,15 @@ const tasks = new URL('./conflicts.tasks.js', import.meta.url);
 
 /** Whether `intrude`, run in the middle of a transaction that did `guard`, gets in anyone's way. */
 async function conflict(protocol, guard, intrude) {
-  const { db, run, other } = await setUp({ protocol, timeoutMs: 200 });
+  const { db, run, other } = await setUp({ protocol, timeoutMs: 50 });
   run((t) => [10, 20, 30].map((key) => t.put(key, 0)));
   let blocked = false;
-  let intruded = false;
+  // A protocol that locks beforehand finds its keys in a first run, which holds nothing.
+  let untilIntrusion = protocol === '2pl-conservative' ? 2 : 1;
   try {
     run((t) => {
       guard(t);
-      if (!intruded) {
-        intruded = true;
+      if (--untilIntrusion === 0) {
         // The intruder reads what this transaction goes on to write, so no order suits both.
         blocked = true;
         other((u) => [u.get(1000), intrude(u)]);
@@ -69,7 +69,6 @@ describe.each(fineGrained)('%s lets work beside a scan through', (protocol) => {
     const { db, run, other } = await setUp({ protocol, timeoutMs: 2000 });
     run((t) => [10, 20, 30].map((key) => t.put(key, 0)));
     const scanned = (t) => [t.scan(options), t.put(15, 0)];
-    // A protocol that locks beforehand finds its keys in a first run, which holds nothing.
     run((t) => [scanned(t), other((u) => u.put(key, 1))]);
     expect(db.stats().aborts).toBe(0);
     expect(run((t) => t.get(key))).toBe(1);

@@ -1,11 +1,12 @@
-import { parentPort, workerData } from 'node:worker_threads';
+import { parentPort } from 'node:worker_threads';
 import { attach } from 'lockpoint';
 import { meet } from './timing.js';
 
-const { handle, module, name, index, count, data, line, shared } = workerData;
-const db = await attach(handle);
-const task = (await import(module))[name];
-meet(new Int32Array(line), 0, count);
-const result = task({ db, index, count, shared: new Int32Array(shared), ...data });
-db.close();
-parentPort.postMessage(result);
+parentPort.on('message', async ({ handle, module, name, index, count, data, line, shared }) => {
+  const db = await attach(handle);
+  const task = (await import(module))[name];
+  meet(new Int32Array(line), 0, count);
+  const result = task({ db, index, count, shared: new Int32Array(shared), ...data });
+  db.close();
+  parentPort.postMessage(result);
+});

@@ -1,7 +1,18 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { onTestFinished } from 'vitest';
+import { afterAll } from 'vitest';
 import { range } from './database.js';
+
+/** Starting a thread costs more than most tasks do, so one that finishes its task is kept. */
+const idle = [];
+const started = [];
+afterAll(() => Promise.all(started.map((worker) => worker.terminate())));
+
+function takeThread() {
+  if (idle.length > 0) return idle.pop();
+  started.push(new Worker(new URL('./thread.js', import.meta.url)));
+  return started.at(-1);
+}
 
 /**
  * Runs a function exported by `module` on `count` threads, which start together, and returns their
@@ -11,10 +22,10 @@ export function onThreads(db, count, module, name, data = {}) {
   const common = { handle: db.handle, module: module.href, name, count, data };
   const memory = { line: new SharedArrayBuffer(4), shared: new SharedArrayBuffer(64) };
   const start = async (index) => {
-    const workerData = { ...common, ...memory, index };
-    const worker = new Worker(new URL('./thread.js', import.meta.url), { workerData });
-    onTestFinished(() => worker.terminate());
+    const worker = takeThread();
+    worker.postMessage({ ...common, ...memory, index });
     const [result] = await once(worker, 'message');
+    idle.push(worker);
     return result;
   };
   return Promise.all(range(count).map(start));

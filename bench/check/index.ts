@@ -1,0 +1,1 @@
+export { type Replay, type ReplayStep, replay } from './replay/replay.js';

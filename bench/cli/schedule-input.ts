@@ -1,0 +1,17 @@
+import { existsSync } from 'node:fs';
+import { invalid } from '../../runtime/errors.js';
+import { readText } from '../read-text.js';
+
+export const SCHEDULE_HELP = 'the operations themselves, a file, or - for standard input';
+
+const LOOKS_LIKE_A_PATH = /^[^([\s]*(?:\/|\\|\.[a-z]{2,4}$)[^([]*$/i;
+
+/** The text that an argument gives or names. With none, standard input. */
+export async function scheduleText(argument: string | undefined): Promise<string> {
+  if (argument === undefined && process.stdin.isTTY) {
+    throw invalid("expected a schedule such as 'r1(X) w2(X) c1 c2', a file, or standard input");
+  }
+  const source = argument ?? '-';
+  const isFile = source === '-' || existsSync(source) || LOOKS_LIKE_A_PATH.test(source);
+  return isFile ? readText(source) : source;
+}

@@ -1,0 +1,33 @@
+import { isUtf8 } from 'node:buffer';
+import { readFile } from 'node:fs/promises';
+import { buffer } from 'node:stream/consumers';
+import { getSystemErrorMap } from 'node:util';
+import { invalid, messageOf } from '../runtime/errors.js';
+
+/** The text of a file, or of standard input for `-`, however an editor saved it. */
+export async function readText(path: string): Promise<string> {
+  try {
+    return decodeText(await (path === '-' ? buffer(process.stdin) : readFile(path)));
+  } catch (error) {
+    throw invalid(`cannot read ${path}: ${describeFailure(error)}`);
+  }
+}
+
+/** A system error in its plain words, without the code and the call. */
+export function describeFailure(error: unknown): string {
+  return getSystemErrorMap().get((error as { errno: number }).errno)?.[1] ?? messageOf(error);
+}
+
+/** UTF-8 or UTF-16, with or without a byte-order mark; failing those, Windows' Western code page. */
+export function decodeText(bytes: Buffer): string {
+  const [first, second] = bytes;
+  if (bytes.length >= 4 && (bytes.readUInt32LE() === 0xfeff || bytes.readUInt32BE() === 0xfeff)) {
+    throw new Error('it is UTF-32; save it as UTF-8');
+  }
+  const decode = (encoding: string) => new TextDecoder(encoding).decode(bytes);
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0))
+    return decode('utf-16le');
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0))
+    return decode('utf-16be');
+  return decode(isUtf8(bytes) ? 'utf-8' : 'windows-1252');
+}
