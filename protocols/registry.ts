@@ -28,7 +28,7 @@ const CAN_DEADLOCK = ['detect', 'wait-die', 'wound-wait', 'no-wait', 'cautious',
 
 /** The settings that come with a deadlock policy. */
 export const POLICY_SETTINGS: Readonly<Record<string, Record<string, Setting>>> = {
-  timeout: { waitMs: { default: 5, description: 'how long to wait for a lock' } },
+  timeout: { waitMs: { default: 1, description: 'how long to wait for a lock' } },
 };
 
 /** `module` is named by its path without the extension. */

@@ -15,6 +15,7 @@ import {
   listOption,
   numberOption,
   print,
+  secondsOption,
   splitList,
 } from './command.js';
 import { Progress } from './progress.js';
@@ -31,12 +32,10 @@ interface Options extends CommonOptions {
   readonly heapBytes: number;
 }
 
-const DAY_SECONDS = 86_400;
 const LONGEST_DEFAULT_WARMUP_SECONDS = 0.5;
 
 export function addBenchCommand(program: Command): void {
   const example = '--protocol silo,2pl-rigorous:no-wait --workers 1,2 --set theta=0.6,0.9';
-  const seconds = (flag: string, min: number) => numberOption(flag, { min, max: DAY_SECONDS });
   const heapBytes = numberOption('--heap-bytes', {
     min: MIN_HEAP_BYTES,
     max: MAX_HEAP_BYTES,
@@ -51,8 +50,8 @@ export function addBenchCommand(program: Command): void {
     .option('--workload <names>', 'default: ycsb', listOption('--workload'))
     .option('--workers <counts>', 'threads; default: one a core', listOption('--workers'))
     .option('--set <name=values>', "a workload's parameter", addSetting)
-    .option('--seconds <n>', 'length of a repeat', seconds('--seconds', 0.001), 1)
-    .option('--warmup <seconds>', 'default: as a repeat, at most 0.5', seconds('--warmup', 0))
+    .option('--seconds <n>', 'length of a repeat', secondsOption('--seconds'), 1)
+    .option('--warmup <seconds>', 'default: as a repeat, at most 0.5', secondsOption('--warmup', 0))
     .option(
       '--repeats <n>',
       'measurements a cell',

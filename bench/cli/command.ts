@@ -46,6 +46,10 @@ export function listOption(flag: string) {
   ];
 }
 
+export function secondsOption(flag: string, min = 0.001) {
+  return numberOption(flag, { min, max: 86_400 });
+}
+
 export function numberOption(flag: string, bounds: Bounds) {
   return (text: string) => parseNumber(flag, text, bounds);
 }

@@ -2,10 +2,14 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { LockpointError, unknownName } from '../../runtime/errors.js';
+import { addAnalyzeCommand } from './analyze.js';
 import { addBenchCommand } from './bench.js';
+import { addCheckCommand } from './check.js';
 import { EXIT_USAGE } from './command.js';
+import { addExploreCommand } from './explore.js';
 import { addProtocolsCommand } from './protocols.js';
 import { addReplayCommand } from './replay.js';
+import { addStressCommand } from './stress.js';
 
 const { version } = createRequire(import.meta.url)('../../../package.json');
 
@@ -15,7 +19,11 @@ const program = new Command('lockpoint')
   .exitOverride()
   .configureOutput({ outputError: () => {} });
 addBenchCommand(program);
+addStressCommand(program);
+addCheckCommand(program);
+addAnalyzeCommand(program);
 addReplayCommand(program);
+addExploreCommand(program);
 addProtocolsCommand(program);
 program.on('command:*', ([name]) => {
   throw unknownName(

@@ -4,6 +4,21 @@ const BAR_WIDTH = 24;
 export class Progress {
   private readonly startedAt = performance.now();
 
+  /** Works through a list in order, with a bar that names the item in hand. */
+  static async over<Result>(items: readonly string[], work: (item: string) => Promise<Result>) {
+    const progress = new Progress(items.length);
+    const results: Result[] = [];
+    try {
+      for (const item of items) {
+        progress.show(results.length, item);
+        results.push(await work(item));
+      }
+    } finally {
+      progress.clear();
+    }
+    return results;
+  }
+
   constructor(private readonly total: number) {}
 
   show(done: number, label: string): void {

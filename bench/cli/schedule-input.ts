@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { invalid } from '../../runtime/errors.js';
-import { readText } from '../read-text.js';
+import { readText } from '../files.js';
 
 export const SCHEDULE_HELP = 'the operations themselves, a file, or - for standard input';
 

@@ -11,12 +11,15 @@ export function textTable(
   const columns = headings.map((heading) =>
     typeof heading === 'string' ? { title: heading } : heading,
   );
-  const lines = [columns.map(({ title }) => title), ...rows];
-  const widths = columns.map((_, i) =>
+  return alignColumns([columns.map(({ title }) => title), ...rows], columns);
+}
+
+export function alignColumns(lines: readonly string[][], columns: readonly Heading[] = []): string {
+  const widths = lines[0].map((_, i) =>
     lines.reduce((most, line) => Math.max(most, line[i].length), 0),
   );
   const pad = (text: string, i: number) =>
-    columns[i].right ? text.padStart(widths[i]) : text.padEnd(widths[i]);
+    columns[i]?.right ? text.padStart(widths[i]) : text.padEnd(widths[i]);
   return lines.map((line) => line.map(pad).join('  ').trimEnd()).join('\n');
 }
 

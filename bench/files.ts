@@ -1,5 +1,7 @@
 import { isUtf8 } from 'node:buffer';
+import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { getSystemErrorMap } from 'node:util';
 import { invalid, messageOf } from '../runtime/errors.js';
@@ -13,13 +15,33 @@ export async function readText(path: string): Promise<string> {
   }
 }
 
+/** Makes the file's folder if need be. */
+export function writeText(path: string, text: string): void {
+  writing(path, () => {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, text);
+  });
+}
+
+export function appendText(path: string, text: string): void {
+  writing(path, () => appendFileSync(path, text));
+}
+
+function writing(path: string, write: () => void): void {
+  try {
+    write();
+  } catch (error) {
+    throw invalid(`cannot write ${path}: ${describeFailure(error)}`);
+  }
+}
+
 /** A system error in its plain words, without the code and the call. */
-export function describeFailure(error: unknown): string {
+function describeFailure(error: unknown): string {
   return getSystemErrorMap().get((error as { errno: number }).errno)?.[1] ?? messageOf(error);
 }
 
 /** UTF-8 or UTF-16, with or without a byte-order mark; failing those, Windows' Western code page. */
-export function decodeText(bytes: Buffer): string {
+function decodeText(bytes: Buffer): string {
   const [first, second] = bytes;
   if (bytes.length >= 4 && (bytes.readUInt32LE() === 0xfeff || bytes.readUInt32BE() === 0xfeff)) {
     throw new Error('it is UTF-32; save it as UTF-8');

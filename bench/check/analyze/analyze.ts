@@ -1,0 +1,82 @@
+import { parseSchedule } from '../schedule/parse.js';
+import {
+  formatOperation,
+  formatOperations,
+  isLocking,
+  type Schedule,
+} from '../schedule/schedule.js';
+import { type Blame, Timeline } from './accesses.js';
+import { blameCycle, PrecedenceGraph } from './conflicts.js';
+import { judgeLocking, type Locking } from './locking.js';
+import { findPhenomena, type Phenomenon } from './phenomena.js';
+import { judgeRecovery } from './recovery.js';
+import { findViewOrder, MAX_VIEW_TRANSACTIONS } from './view.js';
+
+type Property =
+  'conflictSerializable' | 'viewSerializable' | 'recoverable' | 'cascadeless' | 'strict';
+
+export interface Analysis {
+  /** The schedule as it was understood. */
+  readonly schedule: string;
+  readonly conflictSerializable: boolean;
+  /** The precedence graph, each arc with the first pair of operations that makes it. */
+  readonly precedence: { from: number; to: number; operations: string[] }[];
+  readonly serialOrder: number[] | null;
+  /** A shortest cycle: each precedes the next, and the last the first. */
+  readonly cycle: number[] | null;
+  /** Null if there are too many transactions to decide, which `reasons` then says. */
+  readonly viewSerializable: boolean | null;
+  readonly viewOrder: number[] | null;
+  readonly recoverable: boolean;
+  readonly cascadeless: boolean;
+  readonly strict: boolean;
+  /** For each property that is not true, the operations to blame. */
+  readonly reasons: Partial<Record<Property, Blame>>;
+  readonly phenomena: Phenomenon[];
+  /** Null if the schedule has no lock operations. */
+  readonly locking: Locking | null;
+}
+
+const UNDECIDED: Blame = {
+  operations: [],
+  text: `beyond ${MAX_VIEW_TRANSACTIONS} transactions, there are too many serial orders to try`,
+};
+
+/** Judges a schedule. Serializability is over all the transactions that do not abort. */
+export function analyze(text: string): Analysis {
+  return analyzeSchedule(parseSchedule(text));
+}
+
+export function analyzeSchedule(schedule: Schedule): Analysis {
+  const timeline = new Timeline(schedule);
+  const survivors = timeline.survivors();
+  const graph = new PrecedenceGraph(survivors);
+  const cycle = graph.cycle();
+  const serialOrder = cycle ? null : graph.serialOrder();
+  const view = serialOrder ? { order: serialOrder } : findViewOrder(survivors);
+  const recovery = judgeRecovery(timeline);
+  const reasons = {
+    conflictSerializable: cycle && blameCycle(cycle),
+    viewSerializable: view.order ? undefined : (view.blame ?? UNDECIDED),
+    ...recovery,
+  };
+  return {
+    schedule: formatOperations(schedule.operations),
+    conflictSerializable: !cycle,
+    precedence: graph.conflicts.map(({ first, second }) => ({
+      from: first.txn,
+      to: second.txn,
+      operations: [first.operation, second.operation].map(formatOperation),
+    })),
+    serialOrder,
+    cycle: cycle?.map(({ first }) => first.txn) ?? null,
+    viewSerializable: reasons.viewSerializable === UNDECIDED ? null : !view.blame,
+    viewOrder: view.order ?? null,
+    recoverable: !recovery.recoverable,
+    cascadeless: !recovery.cascadeless,
+    strict: !recovery.strict,
+    reasons: Object.fromEntries(Object.entries(reasons).filter(([, reason]) => reason)),
+    phenomena: findPhenomena(timeline, graph),
+    locking: schedule.operations.some(isLocking) ? judgeLocking(timeline) : null,
+  };
+}

@@ -1,0 +1,99 @@
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import type { Command } from 'commander';
+import { open } from '../../index.js';
+import { MAX_THREADS } from '../../runtime/limits.js';
+import { formatEdn } from '../check/history/formats.js';
+import { appendText, writeText } from '../files.js';
+import { expandProtocols } from '../grid.js';
+import { isolationOf } from '../isolation.js';
+import { STRESS_DATABASE, stress } from '../stress/stress.js';
+import {
+  type CommonOptions,
+  defineCommand,
+  EXIT_BROKEN,
+  listOption,
+  numberOption,
+  print,
+  secondsOption,
+} from './command.js';
+import { Progress } from './progress.js';
+import { right, textTable, thousands } from './text-table.js';
+
+interface Options extends CommonOptions {
+  readonly protocol?: string[];
+  readonly workers: number;
+  readonly seconds: number;
+  readonly seed: number;
+  readonly out?: string;
+}
+
+type Result = Awaited<ReturnType<typeof stressOne>>;
+
+export function addStressCommand(program: Command): void {
+  const workers = numberOption('--workers', { min: 1, max: MAX_THREADS, whole: true });
+  defineCommand(program, 'stress', "check threads' histories against each protocol's promise", [
+    '--protocol si,ssi --seconds 10 --out histories',
+  ])
+    .option('--protocol <names>', 'default: all', listOption('--protocol'))
+    .option('--workers <n>', 'threads', workers, Math.min(availableParallelism() + 6, MAX_THREADS))
+    .option('--seconds <n>', 'for each protocol', secondsOption('--seconds'), 2)
+    .option('--seed <n>', 'fixes the requests', numberOption('--seed', { whole: true }), 1)
+    .option('--out <folder>', 'save every history there, as EDN')
+    .action(async (options: Options) => {
+      const protocols = expandProtocols(options.protocol ?? ['all']);
+      const results = await Progress.over(protocols, (protocol) => stressOne(protocol, options));
+      const { workers, seconds, seed } = options;
+      print(options, { workers, seconds, seed, results }, () => formatResults(results, options));
+      if (results.some(({ brokenPromise }) => brokenPromise)) process.exitCode = EXIT_BROKEN;
+    });
+}
+
+async function stressOne(protocol: string, options: Options) {
+  const { out, seed, workers } = options;
+  const isolation = isolationOf(protocol);
+  const name = `${protocol.replaceAll(/[:=]/g, '_')}-seed-${seed}`;
+  const heading = `; lockpoint stress --protocol ${protocol} --workers ${workers} --seed ${seed}\n`;
+  const whole = out && join(out, `${name}.edn`);
+  if (whole) writeText(whole, heading);
+  const db = await open({ ...STRESS_DATABASE, protocol });
+  const { failure, ...outcome } = await stress(db, isolation, {
+    ...options,
+    record: whole ? (history) => appendText(whole, formatEdn(history)) : undefined,
+  }).finally(() => db.close());
+  const saved = failure?.history && join(out ?? '.', `${name}-failure.edn`);
+  if (saved) writeText(saved, heading + formatEdn(failure.history));
+  return {
+    protocol,
+    isolation,
+    ...outcome,
+    brokenPromise: !!failure,
+    failure: failure?.reason,
+    saved,
+  };
+}
+
+function formatResults(results: Result[], { workers, seconds, seed }: Options): string {
+  const rows = results.map((result) => [
+    result.protocol,
+    result.isolation,
+    thousands(result.commits),
+    thousands(result.aborts),
+    result.brokenPromise ? 'BROKEN' : 'kept',
+    Object.keys(result.anomalies).sort().join(', ') || 'none',
+  ]);
+  const failures = results
+    .filter(({ brokenPromise }) => brokenPromise)
+    .map(
+      ({ protocol, failure, saved }) =>
+        `${protocol}: ${failure}${saved ? `\nSaved in ${saved}` : ''}`,
+    );
+  return [
+    `${workers} threads, ${seconds} s for each protocol, seed ${seed}`,
+    textTable(
+      ['protocol', 'promise', right('commits'), right('aborts'), 'verdict', 'anomalies seen'],
+      rows,
+    ),
+    ...failures,
+  ].join('\n\n');
+}

@@ -1,0 +1,84 @@
+import type { Declare, Table } from '../../index.js';
+import type { Random } from '../../workloads/random.js';
+import { isDeletable, KEYS, type Step, TABLE, TRANSACTIONS, WINDOW } from './round.js';
+
+export type Action =
+  | { readonly kind: 'get' | 'append' | 'upgrade' | 'delete'; readonly key: number }
+  | {
+      readonly kind: 'scan';
+      readonly from: number;
+      readonly to: number;
+      readonly limit?: number;
+      readonly reverse: boolean;
+    };
+
+export interface Request {
+  readonly actions: Action[];
+  readonly declares: boolean;
+  /** Whether it releases its keys once it has done with them all, and then lingers. */
+  readonly releases: boolean;
+  readonly rollsBack: boolean;
+}
+
+/** An `upgrade` is an append that reads without announcing its write, so that it can be lost. */
+export function drawRequest(random: Random, turn: number, upgrades: boolean): Request {
+  const start = Math.floor((turn * (KEYS - WINDOW + 1)) / TRANSACTIONS);
+  const readOnly = random.chance(0.2);
+  const drawAction = (): Action => {
+    const key = start + random.below(WINDOW);
+    if (random.chance(0.25)) {
+      const from = Math.max(0, key - random.below(2 * WINDOW));
+      const to = Math.min(KEYS, key + 1 + random.below(WINDOW));
+      const limit = random.chance(0.3) ? random.between(1, WINDOW) : undefined;
+      return { kind: 'scan', from, to, limit, reverse: random.chance(0.3) };
+    }
+    if (readOnly || random.chance(0.4)) return { kind: 'get', key };
+    if (isDeletable(key) && random.chance(0.25)) return { kind: 'delete', key };
+    return { kind: upgrades && random.chance(0.5) ? 'upgrade' : 'append', key };
+  };
+  return {
+    actions: Array.from({ length: random.between(1, 4) }, drawAction),
+    declares: random.chance(0.7),
+    releases: random.chance(0.4),
+    rollsBack: random.chance(0.08),
+  };
+}
+
+export function declareKeys(declare: Declare, { actions }: Request): void {
+  for (const action of actions) {
+    if (action.kind === 'scan') declare.scan(TABLE, { from: action.from, to: action.to });
+    else if (action.kind === 'get') declare.read(TABLE, action.key);
+    else declare.write(TABLE, action.key);
+  }
+}
+
+/** Does an action, and notes its steps. A write is noted first, since it may show before it returns. */
+export function act(lists: Table<number[]>, action: Action, element: number, steps: Step[]): void {
+  if (action.kind === 'scan') {
+    steps.push(...scan(lists, action));
+    return;
+  }
+  const { kind, key } = action;
+  const list = kind === 'get' || kind === 'upgrade' ? lists.get(key) : lists.getForUpdate(key);
+  const isGone = list === undefined && isDeletable(key);
+  if (kind === 'get' || kind === 'upgrade' || isGone) steps.push({ kind: 'read', key, list });
+  if (kind === 'get' || isGone) return;
+  if (kind === 'delete') {
+    steps.push({ kind, key, element, list: list ?? [] });
+    lists.delete(key);
+  } else {
+    steps.push({ kind: 'append', key, element });
+    lists.put(key, [...(list ?? []), element]);
+  }
+}
+
+/** A scan has read every key that it passed, and those that it did not return as absent. */
+function scan(lists: Table<number[]>, { kind: _, ...options }: Action & { kind: 'scan' }): Step[] {
+  const rows = lists.scan(options);
+  const found = new Map(rows);
+  const keys = Array.from({ length: options.to - options.from }, (_, i) => options.from + i);
+  if (options.reverse) keys.reverse();
+  if (rows.length === options.limit)
+    keys.length = 1 + keys.indexOf(rows[rows.length - 1][0] as number);
+  return keys.map((key) => ({ kind: 'read', key, list: found.get(key) }));
+}
