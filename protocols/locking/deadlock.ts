@@ -11,7 +11,7 @@ interface DeadlockPolicy {
   /** Whether it compares transactions by when they first started. */
   readonly needsAge: boolean;
   /**
-   * Asked `again` after each wake, since an upgrade may have jumped the queue. If the lock was
+   * Asked `again` after each wake, since an upgrade may have added a blocker. If the lock was
    * granted meanwhile, a wait ends at once.
    */
   blocked(txn: Transaction, lock: LockRef, again: boolean, settings: Settings): Step;
@@ -95,10 +95,9 @@ export const DEADLOCK_POLICIES: Record<string, DeadlockPolicy> = {
   /** Takes a long wait for a deadlock. */
   timeout: {
     needsAge: false,
-    blocked(txn, lock, _again, settings) {
-      const step = wait(txn, lock);
-      txn.patienceMs = Number(settings.waitMs);
-      return step;
+    blocked(txn, lock, again, settings) {
+      if (!again) txn.patienceMs = Number(settings.waitMs);
+      return wait(txn, lock);
     },
   },
 };

@@ -23,6 +23,7 @@ export abstract class LockingProtocol extends Protocol {
   protected lock(lock: LockRef, mode: LockMode): Step {
     const again = lock === this.queuedFor;
     const granted = this.txn.session.locks.acquire(lock, mode);
+    if (granted && again) this.txn.patienceMs = Infinity;
     this.queuedFor = granted ? NIL : lock;
     return granted ? DONE : this.policy.blocked(this.txn, lock, again, this.settings);
   }

@@ -16,8 +16,8 @@ const OVERLAPS_A_COMMIT: Cause = {
 };
 
 /**
- * Kung and Robinson's optimistic method (1981), with parallel validation. It compares sets and
- * never versions. Each transaction ahead of this one in the serial order must have
+ * Kung and Robinson's optimistic method (1981), with parallel validation. It validates sets,
+ * not versions. Each transaction ahead of this one in the serial order must have
  *
  * 1. finished before this one started; or
  * 2. finished before this one validates, and written nothing that it read; or

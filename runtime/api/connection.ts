@@ -5,8 +5,7 @@ import { Session } from '../session.js';
 import { PriorityGate } from '../transaction/priority.js';
 import { loadProtocol, type ProtocolClass } from '../transaction/protocol.js';
 import { COMMITS, Counters, PRIORITY_RUNS, ROLLBACKS } from '../transaction/stats.js';
-import type { Cause } from '../transaction/step.js';
-import { OVERDUE, Transaction } from '../transaction/transaction.js';
+import { NO_ROOM, OVERDUE, Transaction } from '../transaction/transaction.js';
 import { Driver } from './driver.js';
 import { fromHandle, type Handle, type HandleContents } from './handle.js';
 import { checkCallable, checkFinished, declarationsOf, type Procedure } from './procedure.js';
@@ -36,7 +35,6 @@ export async function connect(contents: HandleContents): Promise<HeapConnection>
 const FIRST_BACKOFF_MS = 0.002;
 const LAST_BACKOFF_MS = 1;
 
-const NO_ROOM: Cause = { reason: 'heap-full', why: 'the heap is full' };
 /** A full heap may be full of garbage, so a call collects it this often before it gives up. */
 const COLLECTIONS_FOR_ROOM = 3;
 const COLLECTION_PATIENCE_MS = 250;
@@ -120,7 +118,6 @@ export class HeapConnection implements Connection {
   ): Result | typeof RETRY {
     const { txn, driver } = this;
     let committed = false;
-    this.session.allocator.exhausted = false;
     txn.start();
     try {
       driver.begin();
@@ -145,14 +142,12 @@ export class HeapConnection implements Connection {
   }
 
   private prepare(): boolean {
-    const { allocator } = this.session;
     try {
-      if (!allocator.exhausted) return this.driver.prepare();
+      return this.driver.prepare();
     } catch (error) {
-      if (!allocator.exhausted) throw error;
+      if (this.txn.isOver()) return false;
+      throw error;
     }
-    this.txn.abort(NO_ROOM);
-    return false;
   }
 
   private heapFull(): LockpointError {

@@ -8,7 +8,8 @@ import type { Tx } from './types.js';
 /** Unwinds a procedure. It is one kept object, since making an error costs more than a commit. */
 const ABORTED = new Error('the transaction has aborted and will run again; let this error pass');
 
-const PROBE_STACK_EVERY = 256;
+/** Uses of `tx` between looks at the stack and at the clock. */
+const AUDIT_EVERY = 256;
 /** Passed as arguments, these take 128 KiB of stack. */
 const STACK_PROBE = new Array<number>(2 ** 14).fill(0);
 
@@ -16,12 +17,12 @@ const STACK_PROBE = new Array<number>(2 ** 14).fill(0);
 export class Driver {
   /** The `tx` of the procedure that is running, if one is. */
   current: Tx | undefined = undefined;
-  private untilProbe = PROBE_STACK_EVERY;
+  private untilAudit = AUDIT_EVERY;
 
   constructor(readonly txn: Transaction) {}
 
   begin(): void {
-    this.untilProbe = PROBE_STACK_EVERY;
+    this.untilAudit = AUDIT_EVERY;
     for (let step = this.txn.begin(); step !== DONE; step = this.txn.begin()) this.stall(step);
   }
 
@@ -31,10 +32,14 @@ export class Driver {
       const why = 'this transaction has ended; tx and its tables cannot be kept for later';
       throw new LockpointError('INVALID_ARGUMENT', why);
     }
-    if (--this.untilProbe > 0) return;
+    if (--this.untilAudit <= 0) this.audit();
+  }
+
+  private audit(): void {
     // Runaway recursion must overflow the stack here, and not somewhere that holds a latch.
     Reflect.apply(Array.isArray, undefined, STACK_PROBE);
-    this.untilProbe = PROBE_STACK_EVERY;
+    if (performance.now() > this.txn.deadline) this.stall(this.txn.abort(OVERDUE));
+    this.untilAudit = AUDIT_EVERY;
   }
 
   read(access: Access, target: Int32Array, forUpdate: boolean): boolean {
@@ -72,9 +77,10 @@ export class Driver {
   private park(): void {
     const { txn } = this;
     const { slots, slot } = txn.session;
-    const leftMs = txn.deadline - performance.now();
-    if (leftMs <= 0) txn.abort(OVERDUE);
-    else if (leftMs <= txn.patienceMs) slots.park(slot, leftMs);
-    else if (!slots.park(slot, txn.patienceMs)) txn.giveUp();
+    const since = performance.now();
+    if (since >= txn.deadline) txn.abort(OVERDUE);
+    else if (txn.patienceMs <= 0) txn.giveUp();
+    else slots.park(slot, Math.min(txn.deadline - since, txn.patienceMs));
+    txn.patienceMs -= performance.now() - since;
   }
 }

@@ -112,11 +112,11 @@ export class LockQueues {
 
   /**
    * The next request after `from`, or from the start if that is NIL, that `waiter` has to wait
-   * for: one that holds a conflicting mode, or is ahead in line for one. Upgrades go first.
+   * for: one that holds a conflicting mode, or is ahead in line for one. An upgrade keeps its place,
+   * so it goes before all that came after its first request, and cannot starve one that came before.
    */
   nextBlocker(waiter: RequestRef, from: RequestRef): RequestRef {
     const wanted = this.wanted(waiter);
-    const upgrading = this.held(waiter) !== NO_LOCK;
     let earlier = true;
     let searching = from === NIL;
     for (let other = this.first(this.lockOf(waiter)); other !== NIL; other = this.next(other)) {
@@ -124,11 +124,9 @@ export class LockQueues {
         earlier = false;
       } else if (searching) {
         if (!compatible(this.held(other), wanted)) return other;
-        const otherUpgrading = this.held(other) !== NO_LOCK;
-        const ahead = otherUpgrading === upgrading ? earlier : otherUpgrading;
-        // To queue behind an upgrade that waits for us would make a deadlock out of nothing.
+        // To queue behind a request that waits for us would make a deadlock out of nothing.
         const waitsForUs = !compatible(this.wanted(other), this.held(waiter));
-        if (ahead && !waitsForUs && !compatible(this.wanted(other), wanted)) return other;
+        if (earlier && !waitsForUs && !compatible(this.wanted(other), wanted)) return other;
       }
       if (other === from) searching = true;
     }

@@ -159,22 +159,21 @@ export class LockTable {
       request = fresh;
       queues.setModes(request, NO_LOCK, mode);
       this.remember(request);
+      queues.append(request);
     } else {
       this.allocator.free(fresh);
       const held = queues.held(request);
       if (covers(held, mode)) return true;
       if (queues.wanted(request) !== NO_LOCK) return false;
       queues.setModes(request, held, combine(held, mode));
-      queues.remove(request);
       this.wakeWaiters(lock);
     }
-    queues.append(request);
     if (this.grant(request)) return true;
     Atomics.store(this.words, this.own + WAITING_FOR, lock);
     return false;
   }
 
-  /** An upgrade jumps the queue, so those in it have a new blocker to tell their policy about. */
+  /** After an upgrade, those behind it may have a new blocker to tell their policy about. */
   private wakeWaiters(lock: LockRef): void {
     const { queues } = this;
     for (let other = queues.first(lock); other !== NIL; other = queues.next(other)) {

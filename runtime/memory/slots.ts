@@ -72,17 +72,17 @@ export class Slots {
   }
 
   /**
-   * Blocks until `wake`, or for `limitMs`, and says if it was woken. A wake that came first is kept,
-   * so none is missed; one may be stale, so the caller must look again at what it waited for.
+   * Blocks until `wake`, or for `limitMs`. A wake that came first is kept, so none is missed; one
+   * may be stale, so the caller must look again at what it waited for.
    */
-  park(self: SlotId, limitMs: number): boolean {
+  park(self: SlotId, limitMs: number): void {
     const { words } = this;
     const signal = at(self) + SIGNAL;
     for (let spin = 0; spin < SPINS && Atomics.load(words, signal) === AWAKE; spin++);
     if (Atomics.compareExchange(words, signal, AWAKE, PARKED) === AWAKE) {
       Atomics.wait(words, signal, PARKED, limitMs);
     }
-    return this.takeWake(self);
+    this.takeWake(self);
   }
 
   /** Says whether there has been a wake since last time, without blocking. */

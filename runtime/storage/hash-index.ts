@@ -74,9 +74,9 @@ export class HashIndex {
     const array = this.arrayFor(hash);
     const capacity = array === NIL ? 0 : this.words[array + CAPACITY];
     if (needed <= capacity * GROW_AT_LOAD) return;
-    const grown = this.resize(hash, array === NIL ? SMALLEST_ARRAY_WORDS : 2 * sizeOf(capacity));
+    const sizeWords = array === NIL ? SMALLEST_ARRAY_WORDS : 2 * sizeOf(capacity);
     // A crowded shard is slow but right, as long as one empty entry ends every probe.
-    if (!grown && needed >= capacity) this.allocator.fail();
+    this.resize(hash, sizeWords, needed >= capacity);
   }
 
   /** Hold the latch, and call `makeRoom` first. */
@@ -106,10 +106,10 @@ export class HashIndex {
     if (sparse && sizeOf(capacity) > SMALLEST_ARRAY_WORDS) this.resize(hash, sizeOf(capacity) / 2);
   }
 
-  private resize(hash: number, sizeWords: number): boolean {
-    const { words } = this;
-    const array = this.allocator.tryAllocate(sizeWords);
-    if (array === NIL) return false;
+  private resize(hash: number, sizeWords: number, essential = false): void {
+    const { words, allocator } = this;
+    const array = essential ? allocator.borrow(sizeWords) : allocator.tryAllocate(sizeWords);
+    if (array === NIL) return;
     words.fill(0, array, array + sizeWords);
     words[array + CAPACITY] = (sizeWords - ENTRIES) / ENTRY_WORDS;
     const old = this.arrayFor(hash);
@@ -120,7 +120,6 @@ export class HashIndex {
     }
     Atomics.store(words, this.root + (hash & (SHARDS - 1)), array);
     if (old !== NIL) this.garbage.retire(old, oldWords);
-    return true;
   }
 
   private place(array: Address, hash: number, record: RecordRef): void {

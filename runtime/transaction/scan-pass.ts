@@ -75,9 +75,8 @@ export class ScanPass {
   }
 
   private begin(): Step {
-    const step = this.txn.isOver() ? ABORT : this.txn.protocol.beginScan(this.table);
+    const step = this.txn.beginScan(this);
     this.begun = step === DONE;
-    if (this.begun) this.txn.scans.push(this);
     return step;
   }
 

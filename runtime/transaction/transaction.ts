@@ -1,5 +1,6 @@
 import type { Declare } from '../api/types.js';
-import { invalid, show } from '../errors.js';
+import { invalid, overLimit, show } from '../errors.js';
+import { MAX_KEYS_PER_TRANSACTION } from '../limits.js';
 import { after, NO_STAMP, type Stamp } from '../memory/clock.js';
 import { copyWords, NIL } from '../memory/heap.js';
 import { fenceLoads } from '../memory/latch.js';
@@ -17,10 +18,11 @@ import { ABORT, type Cause, DONE, type Step, WAIT } from './step.js';
 
 /** The call has run for longer than it may. */
 export const OVERDUE: Cause = { why: 'its time is up' };
+export const NO_ROOM: Cause = { reason: 'heap-full', why: 'the heap is full' };
 const WAITED_TOO_LONG: Cause = { reason: 'lock-timeout', why: 'it has waited too long for {item}' };
 
-/** Operations between looks at the clock, and at least between validations. */
-const AUDIT_EVERY = 256;
+/** Operations between validations, at least. */
+const VALIDATE_EVERY = 256;
 
 /**
  * One thread's transaction in hand, as a series of steps, none of which blocks. A driver takes the
@@ -57,12 +59,12 @@ export class Transaction {
   why = '';
   item = 0;
   rival: number = NOBODY;
-  /** How long the latest wait may last before the driver calls `giveUp`. */
+  /** How much longer it may wait before the driver calls `giveUp`. */
   patienceMs = Infinity;
 
   private readonly dependencies: Dependencies;
   private target: Int32Array = new Int32Array(0);
-  private validateAtWork = AUDIT_EVERY;
+  private validateAtWork = VALIDATE_EVERY;
 
   constructor(
     readonly session: Session,
@@ -80,10 +82,12 @@ export class Transaction {
   /** Starts an attempt. Whatever happens next, `end` must follow. */
   start(): void {
     this.session.epochs.enter();
+    this.session.allocator.exhausted = false;
     this.stamp = NO_STAMP;
     this.cause = undefined;
     this.shrinking = false;
-    this.validateAtWork = AUDIT_EVERY;
+    this.patienceMs = Infinity;
+    this.validateAtWork = VALIDATE_EVERY;
   }
 
   begin(): Step {
@@ -128,6 +132,15 @@ export class Transaction {
 
   write(access: Access): Step {
     return this.isOver() ? ABORT : this.protocol.write(access) || this.progress();
+  }
+
+  beginScan(pass: ScanPass): Step {
+    if (this.scans.length === MAX_KEYS_PER_TRANSACTION) {
+      throw overLimit(`a transaction makes at most ${MAX_KEYS_PER_TRANSACTION} scans`);
+    }
+    const step = this.isOver() ? ABORT : this.protocol.beginScan(pass.table) || this.progress();
+    if (step === DONE) this.scans.push(pass);
+    return step;
   }
 
   /** Releasing a key that was never touched, or a second time, does no harm. */
@@ -181,10 +194,11 @@ export class Transaction {
     session.epochs.leave();
   }
 
-  /** Whether it has aborted, or another transaction has just told it to. */
+  /** Whether it has aborted, or must: another has told it to, or it found no memory. */
   isOver(): boolean {
     const verdict = this.session.slots.doomOf(this.session.slot);
     if (verdict !== 0) this.abort(causeOf(verdict), NIL, rivalOf(verdict));
+    else if (this.session.allocator.exhausted) this.abort(NO_ROOM);
     return this.cause !== undefined;
   }
 
@@ -204,7 +218,6 @@ export class Transaction {
   /** Something else must already be set to wake the slot, such as a queued lock request. */
   wait(why: string, item = 0, rival: number = NOBODY): Step {
     this.explain(why, item, rival);
-    this.patienceMs = Infinity;
     return WAIT;
   }
 
@@ -311,17 +324,12 @@ export class Transaction {
     copyWords(heap.words, versions.payloadOf(version), this.target, 0, payloadWords);
   }
 
+  /** Counts an operation, and now and then stops a loop on a state that never existed. */
   private progress(): Step {
     const work = this.session.slots.addWork(this.session.slot);
-    return work % AUDIT_EVERY === 0 ? this.audit(work) : DONE;
-  }
-
-  /** Stops a procedure that loops, be it on a state that never existed or for good. */
-  private audit(work: number): Step {
-    if (performance.now() > this.deadline) return this.abort(OVERDUE);
     if (work < this.validateAtWork) return DONE;
-    // Validation costs as much as there are keys, so it waits for as much work again.
-    this.validateAtWork = work + this.accesses.count;
+    // Validation costs as much as there is to check, so it waits for as much work again.
+    this.validateAtWork = work + VALIDATE_EVERY + this.accesses.count + this.scans.length;
     return this.protocol.validate();
   }
 }

@@ -32,6 +32,15 @@ describe.each(everyProtocol)('under %s', (protocol) => {
   });
 });
 
+test('a table that was never used can be read when another has filled the heap', async () => {
+  const { run } = await setUp({ heapBytes: 2 ** 20, tables: { t: {}, unused: {} } });
+  fill(run, 7);
+  for (const key of range(200)) {
+    expect(run((_, tx) => tx.table('unused').get(key))).toBeUndefined();
+    expect(run((_, tx) => tx.table('unused').scan({ from: key, to: key + 9 }))).toEqual([]);
+  }
+});
+
 test('a procedure that swallows the failure still commits nothing', async () => {
   const { run } = await setUp({ heapBytes: 2 ** 20 });
   const swallow = (t) => [t.put(1, 1), errorOf(() => t.put(2, new Uint8Array(2 ** 21)))];

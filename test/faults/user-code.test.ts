@@ -85,10 +85,14 @@ test('a procedure that is async, or a generator, commits nothing', async () => {
 });
 
 describe.each(everyProtocol)('under %s', (protocol) => {
-  test('a procedure that never stops reading times out', async () => {
+  test.each([
+    ['reading', (t) => t.get(2)],
+    ['scanning nothing', (t) => t.scan({ from: 2, limit: 1 })],
+    ['asking for no keys', (t) => t.getMany([])],
+  ])('a procedure that never stops %s times out', async (_, look) => {
     const { run } = await setUp({ protocol, timeoutMs: 20 });
     const spin = (t) => {
-      for (t.put(1, 1); ; ) t.get(2);
+      for (t.put(1, 1); ; ) look(t);
     };
     expect(errorOf(() => run(spin)).code).toBe('TIMEOUT');
     expect(run((t) => t.get(1))).toBeUndefined();
@@ -101,7 +105,7 @@ describe.each(everyProtocol)('under %s', (protocol) => {
       const padded = (t, left) => (left > 0 ? [padded(t, left - 1)] : descend(t, depth * 1e6));
       const error = errorOf(() => run((t) => padded(t, depth)));
       expect(error).toBeInstanceOf(RangeError);
-      expect(error.stack.split('\n')[1]).toContain('admit');
+      expect(error.stack.split('\n')[1]).toContain('audit');
     }
     expect(run((t) => t.scan())).toEqual([]);
   });

@@ -1,0 +1,207 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { checkHistory } from 'lockpoint/check';
+import { expect, test } from 'vitest';
+import { expectRefusal, lockpoint, lockpointJson, scratchFolder } from '../../support/cli.js';
+import { range, SEED } from '../../support/database.js';
+import { interleaved, permutations, programs } from '../../support/schedules.js';
+
+const MODELS = ['read-committed', 'snapshot', 'serializable', 'strict-serializable'];
+
+/** `x+1` appends, and `x=12` reads [1, 2]. A transaction may start with `fail` or `info`. */
+function history(...txns) {
+  return txns.flatMap((text, process) => {
+    const [, type = 'ok', rest] = /^(fail|info)? ?(.*)/.exec(text);
+    const value = rest
+      .split(' ')
+      .map(([key, sign, ...digits]) =>
+        sign === '+' ? ['append', key, Number(digits[0])] : ['r', key, digits.map(Number)],
+      );
+    return [
+      { type: 'invoke', process, value },
+      { type, process, value },
+    ];
+  });
+}
+
+const typesOf = ({ anomalies }) => [...new Set(anomalies.map(({ type }) => type))];
+
+test.each([
+  ['G0', 'read-committed', ['x+1 y+1', 'x+2 y+2', 'x=12 y=21']],
+  ['G1a', 'read-committed', ['fail x+1', 'x=1']],
+  ['G1b', 'read-committed', ['x+1 x+2', 'x=1']],
+  ['G1c', 'read-committed', ['x+1 y=1', 'y+1 x=1']],
+  ['G1c', 'read-committed', ['info x+1 y+2', 'y+1 x=1', 'y=12']],
+  ['duplicate-elements', 'read-committed', ['x+1', 'x=11']],
+  ['unwritten-element', 'read-committed', ['x=7']],
+  ['incompatible-order', 'read-committed', ['x+1', 'x+2', 'x=12', 'x=21']],
+  ['internal', 'read-committed', ['x+1 x=']],
+  ['internal', 'read-committed', ['x=1 x+1']],
+  ['internal', 'snapshot', ['x+1', 'x= x=1']],
+  ['lost-update', 'snapshot', ['x= x+1', 'x= x+2']],
+  ['G-single', 'snapshot', ['x+1 y+1', 'x= y=1']],
+  ['G-single', 'snapshot', ['info x+1 y+1', 'x= y=1']],
+  ['G-nonadjacent', 'snapshot', ['x+1', 'y+1', 'x=1 y=', 'x= y=1']],
+  ['G2-item', 'serializable', ['x= y+1', 'y= x+1']],
+  ['G-single-realtime', 'strict-serializable', ['x+1', 'x=']],
+  ['G0-realtime', 'strict-serializable', ['x+1', 'x+2', 'x=21']],
+])('%s is forbidden from %s up: %j', (type, weakest, txns) => {
+  for (const [strength, model] of MODELS.entries()) {
+    const verdict = checkHistory(history(...txns), { model });
+    const forbidden = strength >= MODELS.indexOf(weakest);
+    expect([verdict.valid, typesOf(verdict).includes(type)]).toEqual([!forbidden, forbidden]);
+    expect(JSON.stringify(verdict)).not.toContain('undefined');
+  }
+});
+
+test.each([
+  [['x= x+1 x=1', 'x=1 x+2']],
+  [['info x+1', 'x=']],
+  [['info x+1', 'x=', 'x=1']],
+  [['fail x+1 y=9', 'x+2', 'x=2']],
+])('%j is strictly serializable', (txns) => {
+  const verdict = checkHistory(history(...txns), { model: 'strict-serializable' });
+  expect(verdict).toEqual({ valid: true, anomalies: [], allowed: [] });
+});
+
+/** Runs a schedule on lists. A read sees what had committed as of some time. */
+function simulate(schedule, lags) {
+  const states = [{ A: [], B: [], C: [] }];
+  const txns = new Map();
+  for (const [at, { txn, kind, item }] of schedule.entries()) {
+    const steps = txns.get(txn) ?? txns.set(txn, []).get(txn);
+    const own = (key) => steps.filter(([f, k]) => f === 'append' && k === key).map(([, , e]) => e);
+    const past = states[Math.max(0, states.length - 1 - lags[at % lags.length])];
+    if (kind === 'w') steps.push(['append', item, at]);
+    if (kind === 'r' && own(item).length === 0) steps.push(['r', item, past[item]]);
+    if (kind !== 'c') continue;
+    states.push(
+      Object.fromEntries(
+        Object.entries(states.at(-1)).map(([k, list]) => [k, [...list, ...own(k)]]),
+      ),
+    );
+  }
+  return [...txns.values(), Object.entries(states.at(-1)).map(([key, list]) => ['r', key, list])];
+}
+
+/** Whether some commit order explains every read, each transaction reading from one past state. */
+function explains(txns, snapshots) {
+  const apply = (state, steps) => {
+    const next = { ...state };
+    for (const [f, key, value] of steps) {
+      if (f === 'append') next[key] = [...next[key], value];
+      else if (`${next[key]}` !== `${value}`) return undefined;
+    }
+    return next;
+  };
+  return permutations(txns).some((order) => {
+    const states = [{ A: [], B: [], C: [] }];
+    return order.every((steps) => {
+      const now = states.at(-1);
+      const appends = steps.filter(([f]) => f === 'append');
+      const fits = (past) =>
+        apply(past, steps) && appends.every(([, key]) => past[key] === now[key]);
+      return (snapshots ? states : [now]).some(fits) && states.push(apply(now, appends));
+    });
+  });
+}
+
+test('its verdicts agree with brute force, and its cycles are simple and closed', () => {
+  const schedules = interleaved(
+    programs({
+      count: { minLength: 2, maxLength: 4 },
+      longest: 3,
+      kinds: ['r', 'r', 'w'],
+      ends: ['c'],
+    }),
+  );
+  const seen = new Set();
+  const lags = fc.array(fc.nat(2), { minLength: 1 });
+  const property = fc.property(schedules, lags, (schedule, lags) => {
+    const txns = simulate(schedule, lags);
+    const operations = txns.map((value) => ({ type: 'ok', value }));
+    expect(checkHistory(operations, { model: 'read-committed' }).valid).toBe(true);
+    expect(checkHistory(operations, { model: 'snapshot' }).valid).toBe(explains(txns, true));
+    const { valid, anomalies } = checkHistory(operations);
+    expect(valid).toBe(explains(txns, false));
+    for (const { type, cycle = [] } of anomalies) {
+      seen.add(type);
+      expect(new Set(cycle.map(({ to }) => to)).size).toBe(cycle.length);
+      expect(cycle.every(({ from }, i) => from === cycle.at(i - 1).to)).toBe(true);
+    }
+  });
+  fc.assert(property, { seed: SEED, numRuns: 3000 });
+  expect([...seen].sort()).toEqual([
+    'G-nonadjacent',
+    'G-single',
+    'G2-item',
+    'internal',
+    'lost-update',
+  ]);
+});
+
+test('one cycle through 100,000 transactions is found, and allowed under snapshots', () => {
+  const count = 100_000;
+  const ring = range(count).map((i) => ({
+    type: 'ok',
+    value: [
+      ['r', i, null],
+      ['append', (i + 1) % count, 1],
+    ],
+  }));
+  const { valid, allowed } = checkHistory(ring, { model: 'snapshot' });
+  expect([valid, allowed[0].type, allowed[0].cycle.length]).toEqual([true, 'G2-item', count]);
+});
+
+const EDN = `; write skew
+{:index 0, :type :invoke, :process 0, :f :txn, :value [[:r :x nil] [:append "y\\"" 1]]}
+#jepsen.history.Op{:index 1 :type :invoke :process 1 :value [[:r "y\\"" nil] [:append :x 1]]}
+{:index 2, :type :info, :process :nemesis, :f :start, :value {"n1" #{"n2"}}} #_ {:not "this"}
+{:index 3, :type :ok, :process 0, :value [[:r :x []] [:append "y\\"" 1]], :time 12345678901234567890}
+{:index 4, :type :ok, :process 1, :value ([:r "y\\"" nil] [:append :x 1])}
+`;
+const SKEW = history('x= y+1', 'y= x+1');
+
+function fileOf(content) {
+  const file = join(scratchFolder(), 'history');
+  writeFileSync(file, content);
+  return file;
+}
+
+test.each([
+  ['EDN', EDN],
+  ['an EDN vector', `[${EDN}]`],
+  ['EDN in UTF-16, with CRLF', Buffer.from(`\ufeff${EDN.replaceAll('\n', '\r\n')}`, 'utf16le')],
+  ['a JSON array', `\ufeff${JSON.stringify(SKEW, null, 2)}`],
+  ['JSON lines', SKEW.map((line) => JSON.stringify(line)).join('\r\n\r\n')],
+])('the command reads %s', (_, content) => {
+  const file = fileOf(content);
+  expect(typesOf(lockpointJson(['check', file, '--model', 'serializable'], 1))).toEqual([
+    'G2-item',
+  ]);
+  expect(lockpointJson(['check', file, '--model', 'snapshot']).valid).toBe(true);
+});
+
+test('a cycle is told in words and drawn, and a key stays text in the drawing', () => {
+  const dot = join(scratchFolder(), 'cycles.dot');
+  const { stdout } = lockpoint(['check', '-', '--dot', dot], { input: EDN });
+  expect(stdout).toContain("T3 read [] from key x, missing T4's append of 1");
+  expect(readFileSync(dot, 'utf8')).toContain(String.raw`"0/4" -> "0/3" [label="rw y\\\""];`);
+});
+
+test.each([
+  [
+    '{:type :ok :value []}\n{:type :ok :value [[:r 1 nil]',
+    /line 2, column 19: this '\[' is never closed/,
+  ],
+  ['{:type :ok :value [}', /line 1, column 20: expected a value, found '}'/],
+  ['[{"type": "ok"\n "value": []}]', /line 2, column 2: not JSON/],
+  ['{:type :ok :value [[:w 1 2]]}', /operation 1 .* expected the list-append steps/],
+  ['{:type :done}', /expected a type: invoke, ok, fail, info/],
+  ['{:type :ok :value [[:append 1 2] [:append 1 2]]}', /2 is appended to key 1 twice/],
+  ['', /no operations/],
+])('%j is refused', (content, message) => expectRefusal(['check', fileOf(content)], message));
+
+test('an unknown model gets the valid ones', () =>
+  expectRefusal('check - --model linearizable', /choose from read-committed, snapshot/));

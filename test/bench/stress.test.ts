@@ -1,0 +1,34 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { findLostWrite } from '../../dist/bench/stress/round.js';
+import { lockpointJson, scratchFolder } from '../support/cli.js';
+import { everyProtocol } from '../support/database.js';
+
+test('every protocol keeps its promise, and the weak ones show what they allow', () => {
+  const { results } = lockpointJson('stress --protocol all --seconds 0.6 --workers 5');
+  expect(results.map(({ protocol }) => protocol)).toEqual(everyProtocol);
+  for (const { isolation, commits, anomalies, brokenPromise } of results) {
+    const clean = Object.keys(anomalies).length === 0;
+    expect([commits > 50, brokenPromise, clean]).toEqual([
+      true,
+      false,
+      isolation === 'serializable',
+    ]);
+  }
+});
+
+test('a saved history is one that check reads', () => {
+  const folder = scratchFolder();
+  lockpointJson(`stress --protocol si --seconds 1 --seed 7 --out ${folder}`);
+  const file = join(folder, 'si-seed-7.edn');
+  expect(lockpointJson(['check', file, '--model', 'snapshot']).allowed[0].type).toBe('G2-item');
+});
+
+test('a committed append that the last read lacks is a lost write', () => {
+  const ending = (list) => [
+    { type: 'ok', index: 0, value: [['append', 4, 9]] },
+    { type: 'ok', index: 1, value: [['r', 4, list]] },
+  ];
+  expect(findLostWrite(ending([9]))).toBeUndefined();
+  expect(findLostWrite(ending(null))).toContain('append of 9 to key 4');
+});
