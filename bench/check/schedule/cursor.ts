@@ -1,5 +1,7 @@
 import { invalid, type LockpointError } from '../../../runtime/errors.js';
 
+const COMMENT = /\/\*.*?\*\/|(?:#|\/\/|--(?!-*>)|%(?!\s*\d)|^\s*```|^sep=.$).*/g;
+
 /** A place in a piece of one line of the input: the whole line, or a table's cell. */
 export class Cursor {
   private at = 0;
@@ -18,6 +20,16 @@ export class Cursor {
   /** A cursor that stays here, for an error that is only found further on. */
   mark(): Cursor {
     return new Cursor(this.text.slice(this.at), this.line, this.column + this.at);
+  }
+
+  /** What is left of the text, with its comments blanked out. */
+  uncommented(): Cursor {
+    const { text, line, column } = this.mark();
+    return new Cursor(
+      text.replaceAll(COMMENT, (comment) => ' '.repeat(comment.length)),
+      line,
+      column,
+    );
   }
 
   /** Moves past a match of `pattern`, which is sticky, if one starts here. */

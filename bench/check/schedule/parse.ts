@@ -6,7 +6,6 @@ import { Table } from './table.js';
 
 const SEPARATORS =
   /(?:[\s,;.<>{}$*`"'“”‘’⟨⟩→⇒⟶➔•…]|[-=–—]+>|\\(?:to|rightarrow|[,;\\ ])|[-–—](?=\s|$))+/y;
-const COMMENT = /\/\*.*?\*\/|(?:#|\/\/|--(?!-*>)|%(?!\s*\d)|^\s*```|^sep=.$).*/g;
 const STEP_NUMBER = /\s*\d+[.):]?\s+/y;
 const INIT = /[\s"]*init(?:ial(?:ly)?)?\s*:/iy;
 const INITIAL_VALUE = /\s*:?=\s*([^\s,;"]+)/y;
@@ -35,20 +34,19 @@ export function parseSchedules(text: string): Schedule[] {
   const reader = new ScheduleReader();
   const tableAt = lines.findIndex((line) => Table.headedBy(line));
   for (const [i, line] of lines.entries()) {
-    const isTitle = i < tableAt && !/[([]\w|init/i.test(line.text);
+    const isTitle = i < tableAt && !/[([]\w|init/i.test(line.uncommented().text);
     if (!isTitle) reader.readLine(line);
   }
   return reader.finish();
 }
 
-/** Without comments and typographic variants. Every character keeps its column. */
+/** Without typographic variants. Every character keeps its column. */
 function plain(line: string): string {
   return line
     .replace(/^\ufeff/, '')
     .replaceAll(/[₀-₉\uff01-\uff5e]/g, (character) => character.normalize('NFKC'))
     .replaceAll(/[\u00a0\u200b\u202f\ufeff]/g, ' ')
-    .replaceAll('│', '|')
-    .replaceAll(COMMENT, (comment) => ' '.repeat(comment.length));
+    .replaceAll('│', '|');
 }
 
 class ScheduleReader {
@@ -64,9 +62,9 @@ class ScheduleReader {
   readLine(line: Cursor): void {
     const table = Table.headedBy(line);
     if (table) this.table = table;
-    else if (line.take(INIT)) this.readInitial(line);
+    else if (line.take(INIT)) this.readInitial(line.uncommented());
     else if (this.table) this.readRow(this.table, line);
-    else this.readFreeText(line);
+    else this.readFreeText(line.uncommented());
   }
 
   finish(): Schedule[] {
@@ -111,7 +109,7 @@ class ScheduleReader {
 
   private readInitial(line: Cursor): void {
     if (this.operations.length > 0 || this.initial) {
-      throw new Cursor(line.text, line.line).error('init comes once, before the operations');
+      throw new Cursor('', line.line).error('init comes once, before the operations');
     }
     this.initial = new Map();
     for (line.take(SEPARATORS); !line.done; line.take(SEPARATORS)) {

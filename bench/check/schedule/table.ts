@@ -6,6 +6,9 @@ const DELIMITERS = ['|', '\t', ';', ',', ' '];
 /** A line such as Markdown's `|---|:-:|`. */
 const RULE = /^[\s|+:]*[-=_─]{2,}[-=_─\s|+:┼]*$/;
 
+/** Any other comment ends with its cell, since `#` may well head a column or be in one. */
+const COMMENT_LINE = /^\s*(?:# +[^\s|]|\/\/|-- )/;
+
 export interface Cell {
   readonly cursor: Cursor;
   /** Unset in a column for something else, such as the time or remarks. */
@@ -23,7 +26,7 @@ export class Table {
 
   /** The table whose heading is this line, if it is one. */
   static headedBy(line: Cursor): Table | undefined {
-    if (/[([]/.test(line.text)) return undefined;
+    if (COMMENT_LINE.test(line.text) || /[([]/.test(line.uncommented().text)) return undefined;
     for (const delimiter of DELIMITERS) {
       const headings = split(line, delimiter);
       const txns = headings.map(transactionOf).filter((txn) => txn !== undefined);
@@ -35,7 +38,7 @@ export class Table {
   }
 
   cellsOf(line: Cursor): Cell[] {
-    if (RULE.test(line.text)) return [];
+    if (RULE.test(line.text) || COMMENT_LINE.test(line.text)) return [];
     return split(line, this.delimiter).map((cursor, index) => {
       const heading = this.delimiter === ' ' ? this.nearestTo(cursor) : this.headings[index];
       return {
@@ -60,9 +63,10 @@ function transactionOf({ text }: Cursor): number | undefined {
 }
 
 /** A delimiter inside quotes or brackets divides nothing. */
-function split({ text, line }: Cursor, delimiter: string): Cursor[] {
+function split(row: Cursor, delimiter: string): Cursor[] {
+  const { text, line } = row;
   if (delimiter === ' ') {
-    const runs = [...text.matchAll(/\S+(?: \S+)*/g)];
+    const runs = [...row.uncommented().text.matchAll(/\S+(?: \S+)*/g)];
     return runs.map((run) => new Cursor(run[0], line, run.index + 1));
   }
   const cells: Cursor[] = [];
@@ -74,7 +78,9 @@ function split({ text, line }: Cursor, delimiter: string): Cursor[] {
     else if (text[at] === '(' || text[at] === '[') depth++;
     else if (text[at] === ')' || text[at] === ']') depth--;
     else if (at === text.length || (text[at] === delimiter && !quoted && depth <= 0)) {
-      cells.push(new Cursor(text.slice(start, at).replaceAll('"', ' '), line, start + 1));
+      cells.push(
+        new Cursor(text.slice(start, at).replaceAll('"', ' '), line, start + 1).uncommented(),
+      );
       start = at + 1;
     }
   }

@@ -24,6 +24,8 @@ test.each([
   '\ufeff# a comment\r\nr1(X) // another\r\nA = A - 50\r\ntemp = (A * 0.1) w2(X) -- more\r\n\r\nw1(Y) /* ! */ c1 a2\r\n',
   'T1\tT2\nread(X)\t\n\twrite(X)\nX = X - 50\nwrite(Y)\ncommit\n\tabort',
   'Exercise 4\n"time","T1","T2","remark"\n1,read(X),,"reads X, first"\n2,,write(X),\n3,"write(Y); commit",,\n,,,\n4,,abort,',
+  '#,T1,T2\n#N/A,r(X) # first,\n# a comment, w(Z)\n2,,w(X)\n3,w(Y); c,a',
+  '| # | T1 | T2 |\n| 1 | r(X) | w(X) |\n| 2 | w(Y) c | a |',
   'sep=;\nT1;T2\nr(X);\n;w(X)\nw(Y);\nc;\n;a',
   '| step | **T1** | **T2** |\n|---|:--|--:|\n| 1 | `r(X)` | |\n| 2 | | w2(X) |\n| 3 | w(Y) | |\n| 4 | commit | abort |',
   '  T1          T2\n---------   ---------\nread(X)\n            write(X)\nwrite(Y)\ncommit\n            abort',
