@@ -1,6 +1,7 @@
 import { chooseProtocol } from '../protocols/choose.js';
 import { REGISTRY } from '../protocols/registry.js';
 import { invalid, show, unknownName } from '../runtime/errors.js';
+import type { Durability, Logging } from '../runtime/log/log-buffer.js';
 import { WORKLOADS } from '../workloads/registry.js';
 import type { Parameter, Params, ParamValue, Workload } from '../workloads/workload.js';
 
@@ -10,12 +11,17 @@ export interface Cell {
   readonly workload: string;
   readonly params: Params;
   readonly workers: number;
+  readonly durability: 'off' | Durability;
+  /** Unset if durability is off. */
+  readonly logging?: Logging;
 }
 
 export interface Axes {
   readonly protocols: readonly string[];
   readonly workloads: readonly string[];
   readonly workers: readonly number[];
+  readonly durabilities: readonly Cell['durability'][];
+  readonly loggings: readonly Logging[];
   /** Values as typed, for each parameter. A workload that has no such parameter ignores them. */
   readonly settings: ReadonlyMap<string, readonly string[]>;
 }
@@ -56,10 +62,24 @@ export function expandGrid(axes: Axes): Cell[] {
   for (const name of axes.settings.keys()) {
     if (!known.has(name)) throw unknownName('parameter', name, known);
   }
+  const storages = axes.durabilities.flatMap(
+    (durability): Pick<Cell, 'durability' | 'logging'>[] =>
+      durability === 'off'
+        ? [{ durability }]
+        : axes.loggings.map((logging) => ({ durability, logging })),
+  );
   return workloads.flatMap((workload) =>
     combinations(workload, axes.settings).flatMap((params) =>
       axes.workers.flatMap((workers) =>
-        protocols.map((protocol) => ({ protocol, workload: workload.name, params, workers })),
+        storages.flatMap((storage) =>
+          protocols.map((protocol) => ({
+            protocol,
+            workload: workload.name,
+            params,
+            workers,
+            ...storage,
+          })),
+        ),
       ),
     ),
   );

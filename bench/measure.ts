@@ -6,6 +6,7 @@ import type { ClientThread, Lap } from './client-thread.js';
 import { type Cell, findWorkload } from './grid.js';
 import { isAtLeast, isolationOf } from './isolation.js';
 import { addCounts, type CellResult, median } from './result.js';
+import { ScratchFolder } from './scratch.js';
 import { StartingLine } from './starting-line.js';
 
 export interface Method {
@@ -14,13 +15,21 @@ export interface Method {
   readonly repeats: number;
   readonly seed: number;
   readonly heapBytes: number;
+  readonly dataDir?: string;
 }
 
 /** Loads a fresh database, warms up, measures each repeat, and then checks the invariant. */
 export async function measure(cell: Cell, method: Method): Promise<CellResult> {
   const workload = findWorkload(cell.workload);
-  const { protocol, params, workers } = cell;
-  const db = await open({ protocol, tables: workload.tables(params), heapBytes: method.heapBytes });
+  const { protocol, params, workers, durability, logging } = cell;
+  const folder = durability === 'off' ? undefined : new ScratchFolder(method.dataDir);
+  const storage = durability === 'off' ? {} : { path: folder?.path, durability, logging };
+  const db = await open({
+    protocol,
+    tables: workload.tables(params),
+    heapBytes: method.heapBytes,
+    ...storage,
+  });
   const line = new StartingLine();
   const module = new URL('./client-thread.js', import.meta.url);
   const clients = Array.from({ length: workers }, () => new Actor<ClientThread>(module));
@@ -70,6 +79,7 @@ export async function measure(cell: Cell, method: Method): Promise<CellResult> {
     };
   } finally {
     await Promise.all([db.close(), ...clients.map((client) => client.stop())]);
+    folder?.remove();
   }
 }
 

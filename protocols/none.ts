@@ -12,6 +12,10 @@ export default class NoControl extends Protocol {
     return DONE;
   }
 
+  override writesInPlace(): boolean {
+    return true;
+  }
+
   override write(access: Access): Step {
     this.txn.publishNext(access);
     return DONE;

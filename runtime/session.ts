@@ -7,6 +7,7 @@ import { Garbage } from './memory/garbage.js';
 import { type Address, GLOBAL, type Heap, NIL } from './memory/heap.js';
 import { latch, unlatch } from './memory/latch.js';
 import { type SlotId, Slots } from './memory/slots.js';
+import { Vitals } from './memory/vitals.js';
 import type { Format } from './storage/format.js';
 import { Gaps } from './storage/gap.js';
 import { EncodedKey } from './storage/key.js';
@@ -33,6 +34,7 @@ const PROTOCOL_BLOCK = GLOBAL.protocol + 1;
 export class Session {
   readonly slots: Slots;
   readonly slot: SlotId;
+  readonly vitals: Vitals;
   readonly clock: SharedStamp;
   readonly allocator: Allocator;
   readonly epochs: Epochs;
@@ -61,13 +63,16 @@ export class Session {
     return catalog;
   }
 
+  /** Claims a free slot, unless it has `adopted` a dead thread's. */
   constructor(
     readonly heap: Heap,
     catalog: readonly CatalogEntry[],
+    adopted?: SlotId,
   ) {
     this.slots = new Slots(heap);
-    this.slot = this.slots.claim();
+    this.slot = adopted ?? this.slots.claim();
     const { slots, slot } = this;
+    this.vitals = new Vitals(heap.words, slot);
     this.clock = clockOf(heap);
     this.allocator = new Allocator(heap, slot);
     this.epochs = new Epochs(heap, slots, slot);
@@ -76,7 +81,7 @@ export class Session {
     this.gaps = new Gaps(heap);
     const sweeper = new RecordSweeper(this.records, this.versions, this.tables);
     this.garbage = new Garbage(heap, slots, slot, this.epochs, this.allocator, sweeper);
-    this.store = new VersionStore(this);
+    this.store = new VersionStore(this, slot);
     this.locks = new LockTable(heap, slots, slot, this.allocator);
     this.valueFormat = new ValueFormat(heap, this.allocator);
     for (const [id, entry] of catalog.entries()) {
@@ -109,7 +114,10 @@ export class Session {
   }
 
   close(): void {
+    this.vitals.busy();
     this.allocator.flush();
+    this.vitals.deregister();
+    this.vitals.safe();
     this.slots.vacate(this.slot);
   }
 

@@ -4,9 +4,10 @@ import { plural, right, textTable, thousands } from './text-table.js';
 
 const BAR_WIDTH = 12;
 
-export function describeCell({ workload, params, workers }: Cell): string {
+export function describeCell({ workload, params, workers, durability, logging }: Cell): string {
   const settings = Object.entries(params).map(([name, value]) => `${name}=${value}`);
-  return `${workload} on ${plural(workers, 'worker')}: ${settings.join(' ')}`;
+  const storage = logging ? `, ${durability} ${logging} log` : '';
+  return `${workload} on ${plural(workers, 'worker')}${storage}: ${settings.join(' ')}`;
 }
 
 /** A table for each workload and worker count, its protocols fastest first. */

@@ -2,13 +2,15 @@ import { availableParallelism } from 'node:os';
 import type { Command } from 'commander';
 import { invalid, show } from '../../runtime/errors.js';
 import { MAX_HEAP_BYTES, MAX_THREADS, MIN_HEAP_BYTES } from '../../runtime/limits.js';
+import type { Logging } from '../../runtime/log/log-buffer.js';
 import { WORKLOADS } from '../../workloads/registry.js';
-import { expandGrid, parametersOf, parseNumber } from '../grid.js';
+import { type Cell, expandGrid, parametersOf, parseNumber } from '../grid.js';
 import { measure } from '../measure.js';
 import { type CellResult, describeMachine } from '../result.js';
 import { describeCell, formatResults } from './bench-table.js';
 import {
   type CommonOptions,
+  choicesOption,
   defineCommand,
   EXIT_BROKEN,
   EXIT_INTERRUPTED,
@@ -25,6 +27,9 @@ interface Options extends CommonOptions {
   readonly workload?: string[];
   readonly workers?: string[];
   readonly set?: Map<string, string[]>;
+  readonly durability?: Cell['durability'][];
+  readonly logging?: Logging[];
+  readonly dataDir?: string;
   readonly seconds: number;
   readonly warmup?: number;
   readonly repeats: number;
@@ -50,6 +55,17 @@ export function addBenchCommand(program: Command): void {
     .option('--workload <names>', 'default: ycsb', listOption('--workload'))
     .option('--workers <counts>', 'threads; default: one a core', listOption('--workers'))
     .option('--set <name=values>', "a workload's parameter", addSetting)
+    .option(
+      '--durability <modes>',
+      'off (default), async, sync',
+      choicesOption('--durability', ['off', 'async', 'sync']),
+    )
+    .option(
+      '--logging <schemes>',
+      'deferred (default), immediate',
+      choicesOption('--logging', ['deferred', 'immediate']),
+    )
+    .option('--data-dir <folder>', 'where to make durable databases; default: the temporary folder')
     .option('--seconds <n>', 'length of a repeat', secondsOption('--seconds'), 1)
     .option('--warmup <seconds>', 'default: as a repeat, at most 0.5', secondsOption('--warmup', 0))
     .option(
@@ -72,6 +88,8 @@ async function bench(options: Options): Promise<void> {
     protocols: options.protocol ?? ['all'],
     workloads: options.workload ?? ['ycsb'],
     workers: workers ?? [Math.min(availableParallelism(), MAX_THREADS)],
+    durabilities: options.durability ?? ['off'],
+    loggings: options.logging ?? ['deferred'],
     settings: options.set ?? new Map(),
   });
   const warmupSeconds = options.warmup ?? Math.min(options.seconds, LONGEST_DEFAULT_WARMUP_SECONDS);

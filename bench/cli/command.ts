@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { invalid } from '../../runtime/errors.js';
+import { invalid, unknownName } from '../../runtime/errors.js';
 import { type Bounds, parseNumber } from '../grid.js';
 
 export const EXIT_BROKEN = 1;
@@ -26,7 +26,13 @@ export function defineCommand(
 }
 
 export function print(options: CommonOptions, document: unknown, text: () => string): void {
-  process.stdout.write(`${options.json ? JSON.stringify(document, null, 2) : text()}\n`);
+  process.stdout.write(`${options.json ? JSON.stringify(document, toJson, 2) : text()}\n`);
+}
+
+/** Stored values may be of two kinds that JSON lacks. */
+function toJson(_: string, value: unknown): unknown {
+  if (typeof value === 'bigint') return { bigint: String(value) };
+  return value instanceof Uint8Array ? { hex: Buffer.from(value).toString('hex') } : value;
 }
 
 /** The items of a comma list. */
@@ -44,6 +50,16 @@ export function listOption(flag: string) {
   return (text: string, earlier: string[] = []) => [
     ...new Set([...earlier, ...splitList(flag, text)]),
   ];
+}
+
+/** A `listOption` whose items are among `choices`. */
+export function choicesOption(flag: string, choices: readonly string[]) {
+  return (text: string, earlier?: string[]) => {
+    const items = listOption(flag)(text, earlier);
+    const stranger = items.find((item) => !choices.includes(item));
+    if (stranger) throw unknownName(`value for ${flag}:`, stranger, choices);
+    return items;
+  };
 }
 
 export function secondsOption(flag: string, min = 0.001) {

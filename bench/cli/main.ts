@@ -6,7 +6,9 @@ import { addAnalyzeCommand } from './analyze.js';
 import { addBenchCommand } from './bench.js';
 import { addCheckCommand } from './check.js';
 import { EXIT_USAGE } from './command.js';
+import { addCrashCommand } from './crash.js';
 import { addExploreCommand } from './explore.js';
+import { addInspectCommand } from './inspect.js';
 import { addProtocolsCommand } from './protocols.js';
 import { addReplayCommand } from './replay.js';
 import { addStressCommand } from './stress.js';
@@ -20,11 +22,13 @@ const program = new Command('lockpoint')
   .configureOutput({ outputError: () => {} });
 addBenchCommand(program);
 addStressCommand(program);
+addCrashCommand(program);
 addCheckCommand(program);
 addAnalyzeCommand(program);
 addReplayCommand(program);
 addExploreCommand(program);
 addProtocolsCommand(program);
+addInspectCommand(program);
 program.on('command:*', ([name]) => {
   throw unknownName(
     'command',

@@ -5,12 +5,16 @@ export class Progress {
   private readonly startedAt = performance.now();
 
   /** Works through a list in order, with a bar that names the item in hand. */
-  static async over<Result>(items: readonly string[], work: (item: string) => Promise<Result>) {
+  static async over<Item, Result>(
+    items: readonly Item[],
+    work: (item: Item) => Promise<Result>,
+    label: (item: Item) => string = String,
+  ) {
     const progress = new Progress(items.length);
     const results: Result[] = [];
     try {
       for (const item of items) {
-        progress.show(results.length, item);
+        progress.show(results.length, label(item));
         results.push(await work(item));
       }
     } finally {

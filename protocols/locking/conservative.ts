@@ -59,6 +59,10 @@ export default class ConservativeLocking extends Protocol {
     return DONE;
   }
 
+  override writesInPlace(): boolean {
+    return !this.dry;
+  }
+
   override readGap(gap: GapRef): Step {
     this.expectLock(gapLockOf(gap), SHARED);
     return DONE;

@@ -39,6 +39,10 @@ export default class MultipleGranularity extends LockingProtocol {
     return this.lockItem(access, EXCLUSIVE);
   }
 
+  override writesInPlace(): boolean {
+    return true;
+  }
+
   /** A range has no place in the hierarchy, so a scan locks its table, gaps and all. */
   override beginScan(table: TableStore): Step {
     if (this.finest === DATABASE) return this.lockNode(this.hierarchy.database, SHARED);

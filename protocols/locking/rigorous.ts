@@ -17,6 +17,10 @@ export default class RigorousLocking extends LockingProtocol {
     return this.lockRecord(access, EXCLUSIVE);
   }
 
+  override writesInPlace(): boolean {
+    return true;
+  }
+
   override readGap(gap: GapRef): Step {
     return this.lock(gapLockOf(gap), SHARED);
   }

@@ -15,6 +15,10 @@ export default class Serial extends Protocol {
     return granted ? DONE : txn.wait('{blockers} is running');
   }
 
+  override writesInPlace(): boolean {
+    return true;
+  }
+
   read(access: Access): Step {
     this.txn.readVersion(access, committedOf(access.record));
     return DONE;

@@ -13,6 +13,10 @@ const LATE_WRITE: Cause = { reason: 'late-write', why: WRITTEN_BY_YOUNGER };
  * write timestamp is its newest version's, and its read timestamp is kept on the committed one.
  */
 export default class BasicOrdering extends TimestampOrdering {
+  override writesInPlace(): boolean {
+    return true;
+  }
+
   protected admitRead(access: Access): Step {
     const { txn, timestamp } = this;
     const { store, versions } = txn.session;

@@ -1,6 +1,8 @@
 export interface Call {
   readonly procedure: number;
   readonly args: unknown[];
+  /** Whether it has been in a batch that no executor took. */
+  bounced: boolean;
   resolve(result: unknown): void;
   reject(error: unknown): void;
 }
@@ -38,6 +40,11 @@ export class CallQueue {
       this.head = 0;
     }
     return taken;
+  }
+
+  /** Makes calls that were taken, and did not run, the oldest that are waiting. */
+  putBack(calls: Call[]): void {
+    this.calls.splice(this.head, 0, ...calls);
   }
 
   finished(count: number): void {

@@ -2,33 +2,46 @@ import { Piscina } from 'piscina';
 import type { HandleContents } from '../api/handle.js';
 import type { Config } from '../api/options.js';
 import { invalid, LockpointError, messageOf, overLimit, unknownName } from '../errors.js';
+import { LogBuffer } from '../log/log-buffer.js';
+import { haltError } from '../memory/halt.js';
+import { Heap } from '../memory/heap.js';
 import { type Call, CallQueue } from './call-queue.js';
 import { workerExecArgv } from './exec-argv.js';
+import { Ledger, MAX_BATCH_CALLS } from './ledger.js';
 import {
   type Batch,
-  type BatchOutcome,
   type ExecutorData,
   type Greeting,
   isPrimitive,
   type PackedError,
+  signatureOf,
   unpackError,
 } from './messages.js';
-
-/** Enough to make a message's cost small, and few enough that no call waits long on its batch. */
-const MAX_BATCH_CALLS = 128;
+import { Supervisor } from './supervisor.js';
 
 /** Sends calls to executors. Whatever has queued up when some are idle is shared among them. */
 export class ExecutorPool {
   readonly calls: CallQueue;
-  private idle: number;
+  private readonly procedures: Map<string, number>;
+  private readonly signature: number;
+  private readonly supervisor: Supervisor;
+  private readonly heap: Heap;
+  /** Set if calls wait for the disk. */
+  private readonly log: LogBuffer | undefined;
+  /** There is a ledger for each executor, so a batch can go whenever one is free. */
+  private readonly free: Ledger[];
   private dispatchDue = false;
-  private failure: LockpointError | undefined;
 
   static async start(contents: HandleContents, procedures: string, config: Config) {
     const { workers } = config;
+    const ledgers = Array.from({ length: workers }, () => new Ledger());
     const piscina = new Piscina({
       filename: new URL('./executor.js', import.meta.url).href,
-      workerData: { contents, procedures } satisfies ExecutorData,
+      workerData: {
+        contents,
+        procedures,
+        ledgers: ledgers.map(({ buffer }) => buffer),
+      } satisfies ExecutorData,
       execArgv: workerExecArgv(),
       minThreads: workers,
       maxThreads: workers,
@@ -37,13 +50,14 @@ export class ExecutorPool {
     // A worker's failure also rejects the task that it had, which is where it is dealt with.
     piscina.on('error', () => {});
     try {
-      const greet = (): Promise<Greeting> => piscina.run(null).catch(throwDeath);
+      const greet = (): Promise<Greeting> =>
+        piscina.run(null).catch((error) => Promise.reject(death(error)));
       let names: string[] = [];
       for (const greeting of await Promise.all(Array.from({ length: workers }, greet))) {
         if ('error' in greeting) throw unpackError(greeting.error);
         names = greeting.names;
       }
-      return new ExecutorPool(piscina, new Map(names.map((name, i) => [name, i])), config);
+      return new ExecutorPool(piscina, ledgers, names, contents, config);
     } catch (error) {
       await piscina.destroy();
       throw error;
@@ -52,23 +66,30 @@ export class ExecutorPool {
 
   private constructor(
     private readonly piscina: Piscina,
-    private readonly procedures: Map<string, number>,
-    config: Config,
+    private readonly ledgers: readonly Ledger[],
+    names: string[],
+    contents: HandleContents,
+    private readonly config: Config,
   ) {
     this.calls = new CallQueue(config.maxPendingCalls);
-    this.idle = config.workers;
+    this.procedures = new Map(names.map((name, i) => [name, i]));
+    this.signature = signatureOf(names);
+    this.supervisor = new Supervisor(piscina, contents);
+    this.heap = new Heap(contents.buffer);
+    this.log =
+      contents.log?.durability === 'sync' ? new LogBuffer(this.heap, contents.log) : undefined;
+    this.free = [...ledgers];
   }
 
   call(name: string, args: unknown[]): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const procedure = this.procedures.get(name);
       if (procedure === undefined) throw unknownName('procedure', name, this.procedures.keys());
-      if (this.failure) throw this.failure;
       if (this.calls.full) {
         const advice = 'wait for room with `while (db.full) await db.drain()`';
         throw overLimit(`${this.calls.capacity} calls are pending (maxPendingCalls); ${advice}`);
       }
-      this.calls.add({ procedure, args: snapshot(name, args), resolve, reject });
+      this.calls.add({ procedure, args: snapshot(name, args), resolve, reject, bounced: false });
       this.dispatchSoon();
     });
   }
@@ -80,33 +101,65 @@ export class ExecutorPool {
 
   /** Waits for the caller's turn to end, so that the calls made in it go together. */
   private dispatchSoon(): void {
-    if (this.dispatchDue || this.idle === 0) return;
+    if (this.dispatchDue || this.free.length === 0) return;
     this.dispatchDue = true;
     process.nextTick(() => {
       this.dispatchDue = false;
-      while (this.idle > 0 && this.calls.waiting > 0) {
-        const share = Math.ceil(this.calls.waiting / this.idle);
-        void this.send(this.calls.take(Math.min(share, MAX_BATCH_CALLS)));
+      while (this.free.length > 0 && this.calls.waiting > 0) {
+        const share = Math.min(Math.ceil(this.calls.waiting / this.free.length), MAX_BATCH_CALLS);
+        void this.send(this.calls.take(share), this.free.pop() as Ledger);
       }
     });
   }
 
-  private async send(calls: Call[]): Promise<void> {
-    const batch: Batch = [];
+  private async send(calls: Call[], ledger: Ledger): Promise<void> {
+    const batch: Batch = [this.signature, this.ledgers.indexOf(ledger)];
     for (const { procedure, args } of calls) batch.push(procedure, args.length, ...args);
-    this.idle--;
+    ledger.reset();
+    this.supervisor.watch(ledger);
+    let answer: Uint8Array | Greeting | undefined;
+    let failure: unknown;
     try {
-      if (this.failure) throw this.failure;
-      const { results, failed }: BatchOutcome = await this.piscina.run(batch);
+      answer = await this.piscina.run(batch);
+      if (answer && !(answer instanceof Uint8Array)) failure = refusal(answer);
+    } catch (error) {
+      failure = ledger.condemned ? this.timedOut() : death(error);
+      await this.supervisor.buried(ledger.executor?.thread ?? 0);
+    }
+    this.supervisor.unwatch(ledger);
+    const { results, failed } = ledger.read(answer instanceof Uint8Array ? answer : undefined);
+    const unfinished = calls.splice(results.length);
+    if (unfinished.length > 0) this.dealWith(unfinished, failure, ledger);
+    this.free.push(ledger);
+    if (this.calls.waiting > 0) this.dispatchSoon();
+
+    // Whatever the calls saw was logged before they saw it.
+    const { log } = this;
+    try {
+      if (log && log.durable < log.appended) await log.whenDurable(log.appended);
       for (const i of failed) calls[i].reject(unpackError(results[i] as PackedError));
       for (let i = 0; i < calls.length; i++) calls[i].resolve(results[i]);
     } catch (error) {
-      this.failure ??= death(error);
-      for (const call of calls) call.reject(this.failure);
+      for (const call of calls) call.reject(error);
     }
-    this.idle++;
     this.calls.finished(calls.length);
-    if (this.calls.waiting > 0) this.dispatchSoon();
+  }
+
+  /** The call that an executor died in fails. The rest never started, and so go round again. */
+  private dealWith(calls: Call[], failure: unknown, { executor }: Ledger): void {
+    const isLost = (call: Call, i: number) =>
+      failure !== undefined && (executor ? i === 0 : call.bounced);
+    const [lost, again] = [calls.filter(isLost), calls.filter((call, i) => !isLost(call, i))];
+    for (const call of lost) call.reject(haltError(this.heap.words) ?? failure);
+    // An executor may die between batches, but if none ever takes them, they must not go for ever.
+    if (!executor) for (const call of again) call.bounced = true;
+    this.calls.putBack(again);
+    this.calls.finished(lost.length);
+  }
+
+  private timedOut(): LockpointError {
+    const why = `the call ran for over ${this.config.timeoutMs} ms, so its worker was replaced`;
+    return new LockpointError('TIMEOUT', why);
   }
 }
 
@@ -120,10 +173,11 @@ function snapshot(name: string, args: unknown[]): unknown[] {
 }
 
 function death(cause: unknown): LockpointError {
-  const why = `a worker died (${messageOf(cause)}), and the database takes no more calls`;
-  return new LockpointError('WORKER_DIED', why, { cause });
+  return new LockpointError('WORKER_DIED', `a worker died (${messageOf(cause)})`, { cause });
 }
 
-function throwDeath(cause: unknown): never {
-  throw death(cause);
+/** Why a worker that replaced another would not run a batch. */
+function refusal(greeting: Greeting): unknown {
+  if ('error' in greeting) return unpackError(greeting.error);
+  return invalid('the procedures module has changed its exports since the database was opened');
 }

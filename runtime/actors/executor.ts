@@ -1,44 +1,60 @@
 // The code of a pool's worker: one connection, which runs each batch that it is sent.
+import { threadId } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import { connect, type HeapConnection } from '../api/connection.js';
 import { checkFinished, type Procedure } from '../api/procedure.js';
 import { invalid, LockpointError, messageOf } from '../errors.js';
+import { sleep } from '../memory/sleep.js';
+import { Ledger, type Packed, pack, serialize } from './ledger.js';
 import {
   type Batch,
-  type BatchOutcome,
   type ExecutorData,
   type Greeting,
-  isPrimitive,
   packError,
+  signatureOf,
 } from './messages.js';
 
+const data: ExecutorData = Piscina.workerData;
+const ledgers = data.ledgers.map((buffer) => new Ledger(buffer));
+let ledger: Ledger;
 let connection: HeapConnection;
 let procedures: Procedure<unknown[]>[];
-const greeting = await start(Piscina.workerData);
+const greeting = await start();
+const signature = 'names' in greeting ? signatureOf(greeting.names) : undefined;
 
-/** Answers no batch with the names of the procedures, or with why there are none. */
-export default function execute(batch: Batch | null): BatchOutcome | Greeting {
-  if (batch === null) return greeting;
-  const outcome: BatchOutcome = { results: [], failed: [] };
-  for (let at = 0; at < batch.length; ) {
+/**
+ * Runs a batch, and returns any outcome that was too large for its ledger. To no batch, or to one for
+ * other procedures than it has, it answers with their names, or with why there are none.
+ */
+export default function execute(batch: Batch | null): Uint8Array | Greeting | undefined {
+  if (batch === null || batch[0] !== signature) return greeting;
+  ledger = ledgers[batch[1] as number];
+  ledger.sign(connection.slot, threadId);
+  for (let at = 2; at < batch.length; ) {
     const body = procedures[batch[at] as number];
     const end = at + 2 + (batch[at + 1] as number);
+    let outcome: Packed;
+    let failed = false;
     try {
-      outcome.results.push(connection.transact(body, ...batch.slice(at + 2, end)));
+      outcome = connection.run(body, batch.slice(at + 2, end)) as Packed;
     } catch (error) {
-      outcome.failed.push(outcome.results.push(packError(error)) - 1);
+      outcome = serialize(packError(error));
+      failed = true;
     }
+    if (!ledger.record(outcome, failed)) return outcome as Uint8Array;
     at = end;
   }
-  return outcome;
+  return undefined;
 }
 
-async function start({ contents, procedures: url }: ExecutorData): Promise<Greeting> {
+async function start(): Promise<Greeting> {
   try {
-    const exported = Object.entries(await load(url)).filter(([, v]) => typeof v === 'function');
+    const exported = Object.entries(await load(data.procedures)).filter(
+      ([, v]) => typeof v === 'function',
+    );
     procedures = exported.map(([, body]) => body as Procedure<unknown[]>);
-    connection = await connect(contents);
-    connection.finishResult = copyForCaller;
+    connection = await connect(data.contents);
+    connection.finishResult = packForCaller;
     return { names: exported.map(([name]) => name) };
   } catch (error) {
     return { error: packError(error) };
@@ -54,12 +70,12 @@ async function load(url: string): Promise<Record<string, unknown>> {
   }
 }
 
-/** Copying now finds a result that cannot be sent, and keeps a reused row from changing later. */
-function copyForCaller<Result>(result: Result): Result {
-  if (isPrimitive(result)) return result;
+/** Packing now finds a result that cannot be sent, and keeps a reused row from changing later. */
+function packForCaller(result: unknown): Packed {
+  if (ledger.condemned) sleep(Infinity);
   checkFinished(result);
   try {
-    return structuredClone(result);
+    return pack(result);
   } catch (error) {
     throw invalid(`the procedure's result cannot be sent to its caller: ${messageOf(error)}`);
   }

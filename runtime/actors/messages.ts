@@ -1,19 +1,24 @@
 import { types } from 'node:util';
+import zlib from 'node:zlib';
 import type { HandleContents } from '../api/handle.js';
 import { type ErrorCode, LockpointError, show } from '../errors.js';
+import { serialize } from './ledger.js';
 
 export interface ExecutorData {
   readonly contents: HandleContents;
   readonly procedures: string;
+  readonly ledgers: SharedArrayBuffer[];
 }
 
-/** Calls as one flat list, which copies faster: a procedure's index, a count, that many arguments. */
+/**
+ * One flat list, which copies faster: the procedures' signature and a ledger's index; then for each
+ * call a procedure's index, a count, and that many arguments.
+ */
 export type Batch = unknown[];
 
-export interface BatchOutcome {
-  /** For each call its result, or a `PackedError` if `failed` has its index. */
-  readonly results: unknown[];
-  readonly failed: number[];
+/** A worker that replaces another loads the module anew, and has to find the same procedures. */
+export function signatureOf(names: readonly string[]): number {
+  return zlib.crc32(JSON.stringify(names));
 }
 
 export type Greeting = { readonly names: string[] } | { readonly error: PackedError };
@@ -65,7 +70,7 @@ export function isPrimitive(value: unknown): boolean {
 
 function isCloneable(value: unknown): boolean {
   try {
-    structuredClone(value);
+    serialize(value);
     return true;
   } catch {
     return false;

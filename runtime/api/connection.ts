@@ -1,14 +1,20 @@
 import { invalid, LockpointError } from '../errors.js';
+import { Journal } from '../log/journal.js';
+import { LogBuffer } from '../log/log-buffer.js';
+import { halt, isHalted, throwIfHalted } from '../memory/halt.js';
 import { Heap } from '../memory/heap.js';
+import { latchesHeld } from '../memory/latch.js';
 import { sleep } from '../memory/sleep.js';
+import type { SlotId } from '../memory/slots.js';
 import { Session } from '../session.js';
-import { PriorityGate } from '../transaction/priority.js';
+import { LOSSES_FOR_PRIORITY, PriorityGate } from '../transaction/priority.js';
 import { loadProtocol, type ProtocolClass } from '../transaction/protocol.js';
 import { COMMITS, Counters, PRIORITY_RUNS, ROLLBACKS } from '../transaction/stats.js';
 import { NO_ROOM, OVERDUE, Transaction } from '../transaction/transaction.js';
 import { Driver } from './driver.js';
 import { fromHandle, type Handle, type HandleContents } from './handle.js';
 import { checkCallable, checkFinished, declarationsOf, type Procedure } from './procedure.js';
+import { rescueTheDead } from './rescue.js';
 import { HeapTx } from './tx.js';
 
 /** One thread's way into a database. */
@@ -28,7 +34,9 @@ export async function attach(handle: Handle): Promise<Connection> {
 }
 
 export async function connect(contents: HandleContents): Promise<HeapConnection> {
-  return new HeapConnection(contents, await loadProtocol(contents.protocol));
+  const ProtocolClass = await loadProtocol(contents.protocol);
+  rescueTheDead(contents);
+  return new HeapConnection(contents, ProtocolClass);
 }
 
 /** The pause after an abort is random, below a bound that doubles from the first to the last. */
@@ -39,34 +47,62 @@ const LAST_BACKOFF_MS = 1;
 const COLLECTIONS_FOR_ROOM = 3;
 const COLLECTION_PATIENCE_MS = 250;
 
+/** A dead thread may block nobody and still hold back garbage, so calls look for one now and then. */
+const CALLS_BETWEEN_RESCUES = 2 ** 14;
+
+const OUT_OF_STACK = 'a thread ran out of stack while it was changing shared memory';
+
 const RETRY = Symbol('retry');
 
 export class HeapConnection implements Connection {
-  /** Vets a result while the transaction can still be rolled back. */
-  finishResult: <Result>(result: Result) => Result = checkFinished;
+  /** Vets a result, and may replace it, while the transaction can still be rolled back. */
+  finishResult: (result: unknown) => unknown = checkFinished;
   private readonly session: Session;
   private readonly txn: Transaction;
   private readonly driver: Driver;
   private readonly gate: PriorityGate;
   private readonly counters: Counters;
-  private readonly timeoutMs: number;
+  /** Set if `transact` waits for the disk. */
+  private readonly syncLog: LogBuffer | undefined;
   private state: 'idle' | 'busy' | 'closed' = 'idle';
+  private calls = 0;
 
-  constructor(contents: HandleContents, ProtocolClass: ProtocolClass) {
+  constructor(
+    private readonly contents: HandleContents,
+    ProtocolClass: ProtocolClass,
+  ) {
     const heap = new Heap(contents.buffer);
+    const log = contents.log && new LogBuffer(heap, contents.log);
     this.session = new Session(heap, contents.catalog);
-    this.txn = new Transaction(this.session, ProtocolClass, contents.protocol.settings);
-    this.driver = new Driver(this.txn);
-    this.gate = new PriorityGate(heap, this.session.epochs);
+    this.session.vitals.register();
+    const journal = log && new Journal(this.session, log);
+    this.txn = new Transaction(this.session, ProtocolClass, contents.protocol.settings, journal);
+    this.driver = new Driver(this.txn, this.rescue);
+    this.gate = new PriorityGate(this.session, this.rescue);
     this.counters = new Counters(heap, this.session.slot);
-    this.timeoutMs = contents.timeoutMs;
+    this.syncLog = log?.settings.durability === 'sync' ? log : undefined;
     if (this.session.slots.closed) throw closed('database');
+  }
+
+  get slot(): SlotId {
+    return this.session.slot;
   }
 
   transact<Args extends unknown[], Result>(body: Procedure<Args, Result>, ...args: Args): Result {
     if (this.state === 'closed') throw closed('connection');
     if (this.state === 'busy') throw invalid('transactions do not nest; pass tx on instead');
     checkCallable(body);
+    try {
+      return this.run(body, args) as Result;
+    } finally {
+      // Whatever it saw, be it for a result or for an error, was logged before it saw it.
+      this.syncLog?.awaitDurable(this.syncLog.appended);
+    }
+  }
+
+  /** `transact`, but for the checks and the wait for the disk. */
+  run<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
+    const { vitals, garbage, heap } = this.session;
     this.state = 'busy';
     try {
       const result = this.retry(body, args);
@@ -77,7 +113,10 @@ export class HeapConnection implements Connection {
       throw error;
     } finally {
       this.state = 'idle';
-      this.session.garbage.tidy();
+      vitals.busy();
+      if (!isHalted(heap.words)) garbage.tidy();
+      if (++this.calls % CALLS_BETWEEN_RESCUES === 0) this.rescue();
+      vitals.safe();
     }
   }
 
@@ -88,16 +127,17 @@ export class HeapConnection implements Connection {
     this.state = 'closed';
   }
 
-  private retry<Args extends unknown[], Result>(body: Procedure<Args, Result>, args: Args): Result {
-    const { txn } = this;
+  private retry<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
+    const { txn, session } = this;
     const { readOnly, keys } = declarationsOf(body);
     txn.readOnly = readOnly === true;
     txn.keys = keys;
     txn.args = args;
-    txn.deadline = performance.now() + this.timeoutMs;
+    txn.deadline = performance.now() + this.contents.timeoutMs;
     let collections = 0;
     for (txn.attempt = 0; ; txn.attempt++) {
-      if (this.session.slots.closed) throw closed('database');
+      throwIfHalted(session.heap.words);
+      if (session.slots.closed) throw closed('database');
       txn.alone = this.gate.enter(txn.attempt, txn.deadline);
       if (txn.alone) this.counters.count(PRIORITY_RUNS);
       const result = this.attempt(body, args);
@@ -106,38 +146,58 @@ export class HeapConnection implements Connection {
       const { cause } = txn;
       if (cause === NO_ROOM && collections++ === COLLECTIONS_FOR_ROOM) throw this.heapFull();
       if (cause?.reason) this.counters.countAbort(cause.reason);
+      if (cause === NO_ROOM || cause === OVERDUE || txn.attempt >= LOSSES_FOR_PRIORITY)
+        this.rescue();
       if (cause === OVERDUE || performance.now() > txn.deadline) throw this.timedOut();
-      if (cause === NO_ROOM) this.session.garbage.drain(COLLECTION_PATIENCE_MS);
-      else if (cause?.reason) backOff(txn.attempt);
+      if (cause === NO_ROOM) session.garbage.drain(COLLECTION_PATIENCE_MS);
+      session.vitals.safe();
+      if (cause?.reason) backOff(txn.attempt);
     }
   }
 
-  private attempt<Args extends unknown[], Result>(
-    body: Procedure<Args, Result>,
-    args: Args,
-  ): Result | typeof RETRY {
+  private attempt<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
     const { txn, driver } = this;
+    const { vitals, heap } = this.session;
     let committed = false;
+    vitals.busy();
     txn.start();
     try {
       driver.begin();
-      driver.current = new HeapTx(driver);
-      const returned = body(driver.current, ...args);
-      driver.current = undefined;
-      const result = this.finishResult(returned);
+      const result = this.runBody(body, args);
       if (!this.prepare()) return RETRY;
       txn.install();
       committed = true;
       return result;
     } catch (error) {
-      driver.current = undefined;
+      throwIfHalted(heap.words);
       // An error is only real if the reads that led to it could have committed.
       txn.dropWrites();
       if (this.prepare()) throw error;
       return RETRY;
     } finally {
-      txn.end(committed);
+      // After a halt nothing shared can be trusted, and nobody needs it any more.
+      if (!isHalted(heap.words)) txn.end(committed);
       this.gate.leave();
+    }
+  }
+
+  /** User code runs with the thread marked safe, and has to come back with no latch held. */
+  private runBody<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
+    const { driver } = this;
+    const { vitals, heap } = this.session;
+    const latches = latchesHeld();
+    const tx = new HeapTx(driver);
+    driver.current = tx;
+    vitals.safe();
+    try {
+      const returned = body(tx, ...args);
+      driver.current = undefined;
+      return this.finishResult(returned);
+    } finally {
+      driver.current = undefined;
+      vitals.busy();
+      if (latchesHeld() > latches) halt(heap.words, 'WORKER_DIED', OUT_OF_STACK);
+      throwIfHalted(heap.words);
     }
   }
 
@@ -150,6 +210,8 @@ export class HeapConnection implements Connection {
     }
   }
 
+  private readonly rescue = (): void => rescueTheDead(this.contents);
+
   private heapFull(): LockpointError {
     const size = this.session.heap.buffer.byteLength;
     const advice = 'delete something, or open the database with a larger heapBytes';
@@ -159,7 +221,10 @@ export class HeapConnection implements Connection {
   private timedOut(): LockpointError {
     const { attempt } = this.txn;
     const tries = attempt === 0 ? 'one attempt' : `${attempt + 1} attempts`;
-    return new LockpointError('TIMEOUT', `no commit within ${this.timeoutMs} ms, in ${tries}`);
+    return new LockpointError(
+      'TIMEOUT',
+      `no commit within ${this.contents.timeoutMs} ms, in ${tries}`,
+    );
   }
 }
 

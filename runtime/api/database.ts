@@ -1,5 +1,6 @@
 import { ExecutorPool } from '../actors/executor-pool.js';
 import { invalid, LockpointError, messageOf } from '../errors.js';
+import { LogBuffer } from '../log/log-buffer.js';
 import { Heap, WORD_BYTES } from '../memory/heap.js';
 import { PAGE_WORDS } from '../memory/pages.js';
 import { Slots } from '../memory/slots.js';
@@ -7,6 +8,7 @@ import { Session } from '../session.js';
 import type { ProtocolChoice } from '../transaction/protocol.js';
 import { readStats, type Stats } from '../transaction/stats.js';
 import { closed, connect } from './connection.js';
+import { DataFolder } from './data-folder.js';
 import { type Handle, type HandleContents, toHandle } from './handle.js';
 import type { Config } from './options.js';
 import type { Procedure } from './procedure.js';
@@ -34,9 +36,9 @@ export interface Database<Module = UntypedProcedures> {
   /** Resolves once at most half of `maxPendingCalls` are pending. */
   drain(): Promise<void>;
   stats(): Stats;
-  /** Does nothing for a database that is only in memory. */
+  /** Writes the data out, so that the log so far can go. Without `path`, it does nothing. */
   checkpoint(): Promise<void>;
-  /** Finishes the calls already accepted, refuses any more, and ends the workers. */
+  /** Finishes the calls already accepted, refuses any more, and ends the threads. */
   close(): Promise<void>;
 }
 
@@ -46,22 +48,34 @@ export async function openDatabase<Module>(
   protocol: ProtocolChoice,
   firstStamp?: number,
 ): Promise<Database<Module>> {
-  const contents = await createHeap(config, protocol, firstStamp);
-  const { procedures } = config;
-  const pool =
-    procedures === undefined ? undefined : await ExecutorPool.start(contents, procedures, config);
-  return new HeapDatabase(contents, pool) as Database<Module>;
+  const folder = config.folder && (await DataFolder.open(config.folder.path, config.tables));
+  try {
+    const { procedures } = config;
+    const contents = await createHeap(
+      { ...config, tables: folder?.tables ?? config.tables },
+      protocol,
+      firstStamp,
+    );
+    if (contents.log) await folder?.start(contents, contents.log);
+    const pool =
+      procedures === undefined ? undefined : await ExecutorPool.start(contents, procedures, config);
+    return new HeapDatabase(contents, pool, folder) as Database<Module>;
+  } catch (error) {
+    await folder?.close();
+    throw error;
+  }
 }
 
-async function createHeap(
-  { heapBytes, tables, timeoutMs }: Config,
+export async function createHeap(
+  { heapBytes, tables, timeoutMs, folder }: Config,
   protocol: ProtocolChoice,
   firstStamp?: number,
 ): Promise<HandleContents> {
   try {
     const buffer = new SharedArrayBuffer(heapBytes - (heapBytes % (PAGE_WORDS * WORD_BYTES)));
     const catalog = Session.format(new Heap(buffer), tables, firstStamp);
-    const contents = { buffer, catalog, protocol, timeoutMs };
+    const log = folder && { ...folder, buffer: LogBuffer.allocate() };
+    const contents = { buffer, catalog, protocol, timeoutMs, log };
     // The first connection gives the protocol its shared state, while there is still room.
     (await connect(contents)).close();
     return contents;
@@ -75,12 +89,14 @@ class HeapDatabase {
   readonly handle: Handle;
   readonly #heap: Heap;
   readonly #pool: ExecutorPool | undefined;
+  readonly #folder: DataFolder | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(contents: HandleContents, pool: ExecutorPool | undefined) {
+  constructor(contents: HandleContents, pool?: ExecutorPool, folder?: DataFolder) {
     this.handle = toHandle(contents);
     this.#heap = new Heap(contents.buffer);
     this.#pool = pool;
+    this.#folder = folder;
   }
 
   call(name: string, ...args: unknown[]): Promise<unknown> {
@@ -105,6 +121,7 @@ class HeapDatabase {
 
   async checkpoint(): Promise<void> {
     if (this.#closing) throw closed('database');
+    await this.#folder?.checkpoint();
   }
 
   close(): Promise<void> {
@@ -115,5 +132,6 @@ class HeapDatabase {
   async #close(): Promise<void> {
     await this.#pool?.close();
     new Slots(this.#heap).close();
+    await this.#folder?.close();
   }
 }

@@ -1,9 +1,14 @@
 import { LockpointError } from '../errors.js';
+import { throwIfHalted } from '../memory/halt.js';
+import { SUSPICION_MS, type Vitals } from '../memory/vitals.js';
+import type { Key } from '../storage/key.js';
+import type { TableStore } from '../storage/table-store.js';
 import type { Access } from '../transaction/access.js';
 import type { ScanPass } from '../transaction/scan-pass.js';
 import { ABORT, DONE, type Step } from '../transaction/step.js';
 import { OVERDUE, type Transaction } from '../transaction/transaction.js';
-import type { Tx } from './types.js';
+import { scan } from './range-scan.js';
+import type { ScanOptions, Tx } from './types.js';
 
 /** Unwinds a procedure. It is one kept object, since making an error costs more than a commit. */
 const ABORTED = new Error('the transaction has aborted and will run again; let this error pass');
@@ -13,13 +18,23 @@ const AUDIT_EVERY = 256;
 /** Passed as arguments, these take 128 KiB of stack. */
 const STACK_PROBE = new Array<number>(2 ** 14).fill(0);
 
-/** Takes a transaction's steps on a real thread: it parks on a wait, and throws on an abort. */
+/**
+ * Takes a transaction's steps on a real thread: it parks on a wait, and throws on an abort. A
+ * procedure's operations mark the thread as busy for just as long as they take.
+ */
 export class Driver {
   /** The `tx` of the procedure that is running, if one is. */
   current: Tx | undefined = undefined;
+  private readonly vitals: Vitals;
   private untilAudit = AUDIT_EVERY;
 
-  constructor(readonly txn: Transaction) {}
+  /** `onLongWait` looks for a reason, such as a dead thread. */
+  constructor(
+    readonly txn: Transaction,
+    private readonly onLongWait: () => void,
+  ) {
+    this.vitals = txn.session.vitals;
+  }
 
   begin(): void {
     this.untilAudit = AUDIT_EVERY;
@@ -35,29 +50,44 @@ export class Driver {
     if (--this.untilAudit <= 0) this.audit();
   }
 
-  private audit(): void {
-    // Runaway recursion must overflow the stack here, and not somewhere that holds a latch.
-    Reflect.apply(Array.isArray, undefined, STACK_PROBE);
-    if (performance.now() > this.txn.deadline) this.stall(this.txn.abort(OVERDUE));
-    this.untilAudit = AUDIT_EVERY;
-  }
-
-  read(access: Access, target: Int32Array, forUpdate: boolean): boolean {
-    for (;;) {
-      const step = this.txn.read(access, target, forUpdate);
-      if (step === DONE) return this.txn.found;
-      this.stall(step);
+  read(table: TableStore, key: unknown, target: Int32Array, forUpdate: boolean): boolean {
+    this.vitals.busy();
+    try {
+      return this.readAccess(this.txn.access(table, key), target, forUpdate);
+    } finally {
+      this.vitals.safe();
     }
   }
 
-  write(access: Access, present: boolean): void {
+  /** Writes the value that the table's format last encoded, or deletes. */
+  write(table: TableStore, key: unknown, present: boolean): void {
     const { txn } = this;
-    txn.draft(access, present);
-    for (let step = txn.write(access); step !== DONE; step = txn.write(access)) this.stall(step);
+    this.vitals.busy();
+    try {
+      const access = txn.access(table, key);
+      txn.draft(access, present);
+      for (let step = txn.write(access); step !== DONE; step = txn.write(access)) this.stall(step);
+    } finally {
+      this.vitals.safe();
+    }
   }
 
-  scan(pass: ScanPass): void {
-    for (let step = pass.step(); step !== DONE; step = pass.step()) this.stall(step);
+  scan(table: TableStore, options: ScanOptions): [Key, unknown][] {
+    this.vitals.busy();
+    try {
+      return scan(this.txn, table, options, this.runPass);
+    } finally {
+      this.vitals.safe();
+    }
+  }
+
+  release(table: TableStore, key: unknown, keepRead: boolean): void {
+    this.vitals.busy();
+    try {
+      this.txn.release(table, key, keepRead);
+    } finally {
+      this.vitals.safe();
+    }
   }
 
   /** Says whether the transaction may commit. */
@@ -69,6 +99,25 @@ export class Driver {
     return false;
   }
 
+  private readAccess(access: Access, target: Int32Array, forUpdate: boolean): boolean {
+    for (;;) {
+      const step = this.txn.read(access, target, forUpdate);
+      if (step === DONE) return this.txn.found;
+      this.stall(step);
+    }
+  }
+
+  private readonly runPass = (pass: ScanPass): void => {
+    for (let step = pass.step(); step !== DONE; step = pass.step()) this.stall(step);
+  };
+
+  private audit(): void {
+    // Runaway recursion must overflow the stack here, and not somewhere that holds a latch.
+    Reflect.apply(Array.isArray, undefined, STACK_PROBE);
+    if (performance.now() > this.txn.deadline) this.stall(this.txn.abort(OVERDUE));
+    this.untilAudit = AUDIT_EVERY;
+  }
+
   private stall(step: Step): void {
     if (step === ABORT) throw ABORTED;
     this.park();
@@ -76,11 +125,17 @@ export class Driver {
 
   private park(): void {
     const { txn } = this;
-    const { slots, slot } = txn.session;
+    const { slots, slot, heap } = txn.session;
     const since = performance.now();
+    throwIfHalted(heap.words);
     if (since >= txn.deadline) txn.abort(OVERDUE);
     else if (txn.patienceMs <= 0) txn.giveUp();
-    else slots.park(slot, Math.min(txn.deadline - since, txn.patienceMs));
-    txn.patienceMs -= performance.now() - since;
+    if (txn.cause !== undefined) return;
+    this.vitals.safe();
+    slots.park(slot, Math.min(txn.deadline - since, txn.patienceMs, SUSPICION_MS));
+    this.vitals.busy();
+    const waitedMs = performance.now() - since;
+    txn.patienceMs -= waitedMs;
+    if (waitedMs >= SUSPICION_MS / 2) this.onLongWait();
   }
 }

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { invalid, show } from '../errors.js';
+import type { LogSettings } from '../log/log-buffer.js';
 import type { CatalogEntry } from '../session.js';
 import type { ProtocolChoice } from '../transaction/protocol.js';
 
@@ -14,6 +15,8 @@ export interface HandleContents {
   readonly catalog: readonly CatalogEntry[];
   readonly protocol: ProtocolChoice;
   readonly timeoutMs: number;
+  /** Unset for a database that is only in memory. */
+  readonly log: LogSettings | undefined;
 }
 
 export function toHandle(contents: HandleContents): Handle {

@@ -1,8 +1,9 @@
 import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import { checkOptions, invalid, overLimit, show } from '../errors.js';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { checkOptions, invalid, overLimit, show, unknownName } from '../errors.js';
 import { MAX_HEAP_BYTES, MAX_TABLES, MAX_THREADS, MIN_HEAP_BYTES } from '../limits.js';
+import type { Durability, Logging, LogSettings } from '../log/log-buffer.js';
 import type { Columns } from '../storage/columns.js';
 import { RowLayout } from '../storage/row-layout.js';
 import type { TableDefinition } from '../storage/table-store.js';
@@ -22,6 +23,14 @@ export interface OpenOptions {
   protocol?: string;
   /** Threads that run calls. Default: the number of cores. */
   workers?: number;
+  /** The folder that keeps the database, made if need be. Without it, the data is only in memory. */
+  path?: string | URL;
+  /** With `path`: whether a call waits until it is on disk. Default `'sync'`. */
+  durability?: Durability;
+  /** With `path`: whether writes are logged at commit, or as they happen. Default `'deferred'`. */
+  logging?: Logging;
+  /** With `path`: how much log makes a checkpoint due. Default 64 MiB. */
+  checkpointBytes?: number;
   /** The heap's fixed size, of which only what is used takes memory. Default 1 GiB. */
   heapBytes?: number;
   /** How long a call may run, retries included. Default 30,000. */
@@ -34,17 +43,21 @@ export interface OpenOptions {
 export interface Config {
   readonly procedures: string | undefined;
   readonly tables: readonly TableDefinition[];
+  readonly folder: ({ path: string } & Omit<LogSettings, 'buffer'>) | undefined;
   readonly workers: number;
   readonly heapBytes: number;
   readonly timeoutMs: number;
   readonly maxPendingCalls: number;
 }
 
+const FOLDER_OPTIONS = ['durability', 'logging', 'checkpointBytes'] as const;
 const OPTIONS: (keyof OpenOptions)[] = [
   'procedures',
   'tables',
   'protocol',
   'workers',
+  'path',
+  ...FOLDER_OPTIONS,
   'heapBytes',
   'timeoutMs',
   'maxPendingCalls',
@@ -66,11 +79,35 @@ export function configure(options: OpenOptions): Config {
   return {
     procedures: procedures === undefined ? undefined : moduleUrl(procedures),
     tables: defineTables(tables),
+    folder: configureFolder(options),
     workers: wholeNumber('workers', workers, 1, MAX_THREADS),
     heapBytes: wholeNumber('heapBytes', heapBytes, MIN_HEAP_BYTES, MAX_HEAP_BYTES),
     timeoutMs,
     maxPendingCalls: wholeNumber('maxPendingCalls', maxPendingCalls, 1, Number.MAX_SAFE_INTEGER),
   };
+}
+
+function configureFolder(options: OpenOptions): Config['folder'] {
+  const { path, durability = 'sync', logging = 'deferred', checkpointBytes = 2 ** 26 } = options;
+  const settings = {
+    durability: oneOf('durability', durability, ['sync', 'async']),
+    logging: oneOf('logging', logging, ['deferred', 'immediate']),
+    checkpointBytes: wholeNumber('checkpointBytes', checkpointBytes, 1024, Number.MAX_SAFE_INTEGER),
+  };
+  if (path === undefined) {
+    const idle = FOLDER_OPTIONS.find((name) => options[name] !== undefined);
+    if (idle) throw invalid(`${idle} needs a path; without one, nothing is kept on disk`);
+    return undefined;
+  }
+  const folder = path instanceof URL && path.protocol === 'file:' ? fileURLToPath(path) : path;
+  if (typeof folder !== 'string' || folder === '')
+    throw invalid(`path is a folder, not ${show(path)}`);
+  return { path: resolve(folder), ...settings };
+}
+
+function oneOf<Choice>(name: string, value: Choice, choices: (Choice & string)[]): Choice {
+  if (!choices.includes(value as Choice & string)) throw unknownName(name, value, choices);
+  return value;
 }
 
 function wholeNumber(name: string, value: number, least: number, most: number): number {

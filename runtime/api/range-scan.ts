@@ -7,13 +7,17 @@ import type { TableStore } from '../storage/table-store.js';
 import { PRESENT } from '../storage/version.js';
 import { ScanPass } from '../transaction/scan-pass.js';
 import type { Transaction } from '../transaction/transaction.js';
-import type { Driver } from './driver.js';
 import type { ScanOptions } from './types.js';
 
 const OPTIONS = ['from', 'to', 'limit', 'reverse'];
 
-export function scan(driver: Driver, table: TableStore, options: ScanOptions): [Key, unknown][] {
-  const { txn } = driver;
+/** `run` takes a pass's steps until it is done. */
+export function scan(
+  txn: Transaction,
+  table: TableStore,
+  options: ScanOptions,
+  run: (pass: ScanPass) => void,
+): [Key, unknown][] {
   checkOptions('scan option', options, OPTIONS);
   const { limit = Infinity, reverse = false } = options;
   if (limit !== Infinity && !(Number.isInteger(limit) && limit >= 0)) {
@@ -27,7 +31,7 @@ export function scan(driver: Driver, table: TableStore, options: ScanOptions): [
   const pass = (first: RecordRef, end: RecordRef, atMost: number) => {
     const rows: [Key, unknown][] = [];
     const emit = (record: RecordRef) => rows.push([table.keyOf(record), table.format.load()]);
-    driver.scan(new ScanPass(txn, table, first, end, atMost, emit));
+    run(new ScanPass(txn, table, first, end, atMost, emit));
     return rows;
   };
   if (!reverse) return pass(bounds.first, bounds.end, limit);

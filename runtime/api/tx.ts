@@ -3,9 +3,7 @@ import type { Key } from '../storage/key.js';
 import { RowFormat } from '../storage/row-format.js';
 import type { RowLayout } from '../storage/row-layout.js';
 import type { TableStore } from '../storage/table-store.js';
-import type { Access } from '../transaction/access.js';
 import type { Driver } from './driver.js';
-import { scan } from './range-scan.js';
 import type { ScanOptions, Table, Tx } from './types.js';
 
 /** Each attempt gets its own, which is how one that was kept too long is recognised. */
@@ -49,30 +47,29 @@ class HeapTable<V> implements Table<V> {
   put(key: Key, value: V): void {
     this.#checkWritable();
     this.#store.format.encode(value);
-    this.#driver.write(this.#driver.txn.access(this.#store, key), true);
+    this.#driver.write(this.#store, key, true);
   }
 
   delete(key: Key): boolean {
     this.#checkWritable();
-    const access = this.#access(key);
-    const found = this.#driver.read(access, this.#store.format.buffer, true);
-    if (found) this.#driver.write(access, false);
+    const found = this.#read(key, this.#store.format.buffer, true);
+    if (found) this.#driver.write(this.#store, key, false);
     return found;
   }
 
   scan(options: ScanOptions = {}): [Key, V][] {
     this.#driver.admit(this.#tx);
-    return scan(this.#driver, this.#store, options) as [Key, V][];
+    return this.#driver.scan(this.#store, options) as [Key, V][];
   }
 
   release(key: Key): void {
     this.#driver.admit(this.#tx);
-    this.#driver.txn.release(this.#store, key, false);
+    this.#driver.release(this.#store, key, false);
   }
 
   downgrade(key: Key): void {
     this.#driver.admit(this.#tx);
-    this.#driver.txn.release(this.#store, key, true);
+    this.#driver.release(this.#store, key, true);
   }
 
   newRow(): V {
@@ -80,11 +77,11 @@ class HeapTable<V> implements Table<V> {
   }
 
   read(key: Key, row: V): boolean {
-    return this.#driver.read(this.#access(key), this.#layout().requireCells(row).words, false);
+    return this.#read(key, this.#layout().requireCells(row).words, false);
   }
 
   readForUpdate(key: Key, row: V): boolean {
-    return this.#driver.read(this.#access(key), this.#layout().requireCells(row).words, true);
+    return this.#read(key, this.#layout().requireCells(row).words, true);
   }
 
   readMany(keys: readonly Key[], rows: readonly V[]): boolean[] {
@@ -93,7 +90,7 @@ class HeapTable<V> implements Table<V> {
 
   #get(key: Key, forUpdate: boolean): V | undefined {
     const { format } = this.#store;
-    const found = this.#driver.read(this.#access(key), format.buffer, forUpdate);
+    const found = this.#read(key, format.buffer, forUpdate);
     return found ? (format.load() as V) : undefined;
   }
 
@@ -112,9 +109,9 @@ class HeapTable<V> implements Table<V> {
     return results;
   }
 
-  #access(key: Key): Access {
+  #read(key: Key, target: Int32Array, forUpdate: boolean): boolean {
     this.#driver.admit(this.#tx);
-    return this.#driver.txn.access(this.#store, key);
+    return this.#driver.read(this.#store, key, target, forUpdate);
   }
 
   #checkWritable(): void {

@@ -12,6 +12,7 @@ export const NIL = 0 as never;
 
 export const WORD_BYTES = 4;
 export const CACHE_LINE_WORDS = 16;
+export const HALT_WORDS = 256;
 
 /** Lays regions of the given sizes end to end, each on cache lines of its own. */
 function carve<Name extends string>(start: number, sizeWords: Record<Name, number>) {
@@ -28,6 +29,7 @@ function carve<Name extends string>(start: number, sizeWords: Record<Name, numbe
 //
 // This module only hands the regions out. The module named by a region owns what is inside it.
 const global = carve(CACHE_LINE_WORDS, {
+  halt: HALT_WORDS,
   slots: 2,
   clock: 2,
   epochs: 1,
@@ -37,6 +39,7 @@ const global = carve(CACHE_LINE_WORDS, {
   dependencies: 1,
   priority: 1,
   protocol: 2,
+  log: 32,
 });
 const perSlot = carve(0, {
   slots: 8,
@@ -46,6 +49,9 @@ const perSlot = carve(0, {
   lockTable: 3,
   dependencies: 1 + MAX_THREADS / 32,
   stats: 48,
+  vitals: 3,
+  drafts: 1,
+  log: 4,
 });
 
 export const GLOBAL = global.at;

@@ -1,3 +1,6 @@
+import { throwIfHalted } from './halt.js';
+import { haltIfDiedBusy, SUSPICION_MS } from './vitals.js';
+
 // A latch is one word that guards a few instructions' work. It is never held across a protocol's
 // wait, nor while user code runs.
 const FREE = 0;
@@ -8,16 +11,28 @@ const CONTENDED = 2;
 /** About a microsecond. A holder that takes longer has probably lost its core. */
 const SPINS = 200;
 
+/** How many latches this thread has. */
+const held = new Int32Array(1);
+
+/** Throws if the database has halted, since the holder may then never let go. */
 export function latch(words: Int32Array, at: number): void {
   if (!tryLatch(words, at)) latchSlowly(words, at);
 }
 
 export function tryLatch(words: Int32Array, at: number): boolean {
-  return Atomics.compareExchange(words, at, FREE, HELD) === FREE;
+  if (Atomics.compareExchange(words, at, FREE, HELD) !== FREE) return false;
+  held[0]++;
+  return true;
 }
 
 export function unlatch(words: Int32Array, at: number): void {
   if (Atomics.exchange(words, at, FREE) === CONTENDED) Atomics.notify(words, at, 1);
+  held[0]--;
+}
+
+/** Where this thread should hold no latch, a change in this shows that it was cut short in one. */
+export function latchesHeld(): number {
+  return held[0];
 }
 
 export function isLatched(words: Int32Array, at: number): boolean {
@@ -28,7 +43,12 @@ function latchSlowly(words: Int32Array, at: number): void {
   for (let spin = 0; spin < SPINS; spin++) {
     if (!isLatched(words, at) && tryLatch(words, at)) return;
   }
-  while (Atomics.exchange(words, at, CONTENDED) !== FREE) Atomics.wait(words, at, CONTENDED);
+  while (Atomics.exchange(words, at, CONTENDED) !== FREE) {
+    if (Atomics.wait(words, at, CONTENDED, SUSPICION_MS) !== 'timed-out') continue;
+    haltIfDiedBusy(words);
+    throwIfHalted(words);
+  }
+  held[0]++;
 }
 
 const LOADS_STAY_IN_ORDER = process.arch === 'x64';

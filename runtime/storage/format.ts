@@ -1,4 +1,5 @@
 import type { Address } from '../memory/heap.js';
+import type { WordBuffer } from './word-buffer.js';
 
 /** A block outside the record that a payload owns. */
 export interface Overflow {
@@ -18,4 +19,8 @@ export interface Format {
   /** The value whose payload is in `buffer`. */
   load(): unknown;
   overflowOf(at: number): Overflow | undefined;
+  /** Adds the value of the payload at `at`, as files hold it. */
+  save(at: number, out: WordBuffer): void;
+  /** Makes the payload at `at` from what `save` wrote. Throws OUT_OF_MEMORY. */
+  restore(at: number, saved: Int32Array, savedAt: number): void;
 }

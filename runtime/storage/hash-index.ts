@@ -60,6 +60,21 @@ export class HashIndex {
     return array === NIL ? NIL : (words[this.home(array, hash) + RECORD] as RecordRef);
   }
 
+  *shards(): Generator<RecordRef[]> {
+    const { words } = this;
+    for (let shard = 0; shard < SHARDS; shard++) {
+      const records: RecordRef[] = [];
+      this.latch(shard);
+      const array = this.arrayFor(shard);
+      const end = array === NIL ? 0 : array + sizeOf(words[array + CAPACITY]);
+      for (let entry = array + ENTRIES; entry < end; entry += ENTRY_WORDS) {
+        if (words[entry + RECORD] !== NIL) records.push(words[entry + RECORD] as RecordRef);
+      }
+      this.unlatch(shard);
+      yield records;
+    }
+  }
+
   latch(hash: number): void {
     latch(this.words, this.shardFor(hash) + LATCH);
   }

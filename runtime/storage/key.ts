@@ -1,5 +1,6 @@
 import { invalid, overLimit, show } from '../errors.js';
 import { MAX_KEY_BYTES } from '../limits.js';
+import { copyWords } from '../memory/heap.js';
 
 /** Integers sort before strings and strings before arrays; arrays go element by element. */
 export type Key = number | string | readonly (number | string)[];
@@ -36,6 +37,14 @@ export class EncodedKey {
       this.setComposite(key);
     }
     this.hash = hashKey(this.words, 0, this.lengthWords);
+    return this;
+  }
+
+  /** Takes a key that is already encoded. */
+  load(from: Int32Array, at: number, lengthWords: number): this {
+    copyWords(from, at, this.words, 0, lengthWords);
+    this.lengthWords = lengthWords;
+    this.hash = hashKey(this.words, 0, lengthWords);
     return this;
   }
 

@@ -3,6 +3,7 @@ import { copyWords, type Heap } from '../memory/heap.js';
 import { Cells } from './columns.js';
 import type { Format } from './format.js';
 import type { RowLayout } from './row-layout.js';
+import type { WordBuffer } from './word-buffer.js';
 
 /** The format of a table with columns: the payload is the row's own bytes. */
 export class RowFormat implements Format {
@@ -44,6 +45,14 @@ export class RowFormat implements Format {
 
   overflowOf(): undefined {
     return undefined;
+  }
+
+  save(at: number, out: WordBuffer): void {
+    out.copy(this.heap.words, at, this.payloadWords);
+  }
+
+  restore(at: number, saved: Int32Array, savedAt: number): void {
+    copyWords(saved, savedAt, this.heap.words, at, this.payloadWords);
   }
 
   private convert(value: unknown): Cells {

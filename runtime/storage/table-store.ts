@@ -20,6 +20,7 @@ import {
 } from './record.js';
 import { heightFor, MAX_HEIGHT, SkipList, towerWords } from './skip-list.js';
 import type { Versions } from './version.js';
+import type { WordBuffer } from './word-buffer.js';
 
 export interface TableDefinition {
   readonly name: string;
@@ -123,6 +124,18 @@ export class TableStore {
 
   keyOf(record: RecordRef): Key {
     return decodeKey(this.parts.heap.words, record + this.keyOffset);
+  }
+
+  /** Adds the key's length in words, and its encoding. */
+  saveKey(record: RecordRef, out: WordBuffer): void {
+    const lengthWords = this.parts.records.keyWords(record);
+    out.push(lengthWords);
+    out.copy(this.parts.heap.words, record + this.keyOffset, lengthWords);
+  }
+
+  /** All the records, a part at a time. Each part is as it was when it was asked for. */
+  shards(): Iterable<RecordRef[]> {
+    return this.index.shards();
   }
 
   hashOf(record: RecordRef): number {

@@ -1,6 +1,7 @@
 import { after, NO_STAMP, type Stamp } from '../memory/clock.js';
 import { copyWords, NIL } from '../memory/heap.js';
 import type { SlotId } from '../memory/slots.js';
+import { DraftList } from './draft-list.js';
 import { CONDEMNED, committedOf, type RecordRef, SETTLED, SUSPECT } from './record.js';
 import type { StorageParts, TableStore } from './table-store.js';
 import {
@@ -21,21 +22,28 @@ import {
  * reads them. An old version is retired as it is made: only transactions that are already running
  * can want it, so it lasts exactly as long as the oldest of them.
  *
- * Methods that take a record need its latch held, except `install`.
+ * Methods that take a record need its latch held, except `install` and `restore`.
  */
 export class VersionStore {
   private readonly versions: Versions;
+  private readonly drafts: DraftList;
   private readonly words: Int32Array;
 
-  constructor(private readonly parts: StorageParts) {
+  constructor(
+    private readonly parts: StorageParts,
+    private readonly self: SlotId,
+  ) {
     this.versions = parts.versions;
+    this.drafts = new DraftList(parts.heap, parts.versions, self);
     this.words = parts.heap.words;
   }
 
   /** A private draft with no content yet. Throws OUT_OF_MEMORY. */
-  newDraft(table: TableStore, writer: SlotId): VersionRef {
+  newDraft(table: TableStore, record: RecordRef): VersionRef {
     const block = this.parts.allocator.borrow(blockWords(table));
-    return this.versions.initialiseBlock(block, writer);
+    const draft = this.versions.initialiseBlock(block, record, this.self);
+    this.drafts.add(draft);
+    return draft;
   }
 
   /** Makes a private draft hold the table's last encoded value, or a deletion. */
@@ -51,8 +59,37 @@ export class VersionStore {
 
   /** Frees a draft that is on no record. A reader may still be decoding a published one's value. */
   discard(table: TableStore, draft: VersionRef): void {
+    this.drafts.remove(draft);
     this.retireOverflow(table, draft);
     this.parts.allocator.free(this.versions.blockOf(draft));
+  }
+
+  /** Withdraws and frees every draft that the slot has. */
+  discardAll(tables: readonly TableStore[]): void {
+    const { records } = this.parts;
+    for (let draft = this.drafts.first; draft !== NIL; draft = this.drafts.first) {
+      const record = this.versions.recordOf(draft) as RecordRef;
+      records.latch(record);
+      if (this.versions.writeStamp(draft) !== NO_STAMP) this.withdraw(record, draft);
+      records.unlatch(record);
+      this.discard(tables[records.tableId(record)], draft);
+    }
+  }
+
+  /**
+   * Sets a record to the value that `Format.save` made `count` words of, or with none to absent. No
+   * transaction may be running. Throws OUT_OF_MEMORY.
+   */
+  restore(table: TableStore, record: RecordRef, from: Int32Array, at: number, count: number): void {
+    const { allocator } = this.parts;
+    const committed = committedOf(record);
+    if (count > 0 && allocator.isReserve(record)) allocator.fail();
+    this.fill(table, committed, false);
+    if (count > 0) {
+      table.format.restore(this.versions.payloadOf(committed), from, at);
+      this.versions.setContent(committed, PRESENT);
+    }
+    this.noteWritten(record);
   }
 
   /** Hangs a draft on the record, among the others in stamp order. */
@@ -79,11 +116,17 @@ export class VersionStore {
 
   /** The version with the latest stamp, whether committed or a published draft. */
   newest(record: RecordRef): VersionRef {
+    return this.newestLogged(record, 0);
+  }
+
+  /** The newest version that is installed, or has got at least this far in the log. */
+  newestLogged(record: RecordRef, logged: number): VersionRef {
     const { versions } = this;
     const committed = committedOf(record);
-    const draft = this.parts.records.drafts(record);
-    const drafted = draft !== NIL && versions.writeStamp(draft) > versions.writeStamp(committed);
-    return drafted ? draft : committed;
+    let draft = this.parts.records.drafts(record);
+    while (draft !== NIL && versions.logged(draft) < logged) draft = versions.older(draft);
+    const isNewer = draft !== NIL && versions.writeStamp(draft) > versions.writeStamp(committed);
+    return isNewer ? draft : committed;
   }
 
   /** The latest committed version no later than `stamp`, which is a running transaction's. */
@@ -191,6 +234,7 @@ export class VersionStore {
   }
 
   private retire(table: TableStore, version: VersionRef): void {
+    this.drafts.remove(version);
     this.retireOverflow(table, version);
     this.parts.garbage.retire(this.versions.blockOf(version), blockWords(table));
   }

@@ -8,18 +8,26 @@ export type VersionRef = Branded<'version'>;
 //
 // A record holds its newest committed version inline. A draft or an old version is a block:
 //
-//     | link | writer | note (2) | version … |
+//     | link | previous | record | logged << 8, writer | note (2) | version … |
 //
-// The record's latch guards every version that hangs from it.
+// A draft's `link` and `previous` put it on its writer's list. The record's latch guards every
+// version that hangs from it.
 const WRITE_STAMP = 0;
 const READ_STAMP = 2;
 const OLDER = 4;
 const CONTENT = 5;
 export const VERSION_HEADER_WORDS = 6;
 
+const LINK = -6;
+const PREVIOUS = -5;
+const RECORD = -4;
 const WRITER = -3;
 const NOTE = -2;
-export const BLOCK_HEADER_WORDS = 4;
+export const BLOCK_HEADER_WORDS = 6;
+
+/** How far a draft has got in the log, if anywhere. */
+export const WRITE_LOGGED = 1;
+export const COMMIT_LOGGED = 2;
 
 /** A record starts out UNWRITTEN, which reads as absent. */
 export const UNWRITTEN = 0;
@@ -44,9 +52,10 @@ export class Versions {
     this.setContent(version, UNWRITTEN);
   }
 
-  initialiseBlock(block: Address, writer: SlotId): VersionRef {
+  initialiseBlock(block: Address, record: Address, writer: SlotId): VersionRef {
     const version = (block + BLOCK_HEADER_WORDS) as VersionRef;
     this.initialise(version, NO_STAMP, NO_STAMP);
+    this.words[version + RECORD] = record;
     this.words[version + WRITER] = writer;
     this.setNote(version, NO_STAMP);
     return version;
@@ -103,7 +112,35 @@ export class Versions {
   }
 
   writerOf(draft: VersionRef): SlotId {
-    return this.words[draft + WRITER] as SlotId;
+    return (this.words[draft + WRITER] & 0xff) as SlotId;
+  }
+
+  logged(draft: VersionRef): number {
+    return this.words[draft + WRITER] >> 8;
+  }
+
+  setLogged(draft: VersionRef, logged: typeof WRITE_LOGGED | typeof COMMIT_LOGGED): void {
+    this.words[draft + WRITER] = (logged << 8) | this.writerOf(draft);
+  }
+
+  recordOf(draft: VersionRef): Address {
+    return this.words[draft + RECORD] as Address;
+  }
+
+  nextDraft(draft: VersionRef): VersionRef {
+    return this.words[draft + LINK] as VersionRef;
+  }
+
+  setNextDraft(draft: VersionRef, next: VersionRef): void {
+    this.words[draft + LINK] = next;
+  }
+
+  previousDraft(draft: VersionRef): VersionRef {
+    return this.words[draft + PREVIOUS] as VersionRef;
+  }
+
+  setPreviousDraft(draft: VersionRef, previous: VersionRef): void {
+    this.words[draft + PREVIOUS] = previous;
   }
 
   /** A protocol's note on a draft passes, at commit, to the old version that the draft replaces. */

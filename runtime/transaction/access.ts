@@ -31,6 +31,8 @@ export class Access {
   /** The mode known to be held on the record. */
   mode: LockMode = NO_LOCK;
   promise: typeof MAY_WRITE | typeof MAY_READ | typeof RELEASED = MAY_WRITE;
+  /** Where its latest write comes among those that the transaction has logged. */
+  placeInLog = 0;
   bucket = 0;
 
   constructor(public table: TableStore) {}
@@ -110,4 +112,16 @@ export class AccessSet {
       this.buckets[access.bucket] = i + 1;
     }
   }
+}
+
+/** Insertion sort for the usual few, where the built-in one would cost more than the commit. */
+export function sortByRecord(accesses: Access[]): Access[] {
+  if (accesses.length > 32) return accesses.sort((a, b) => a.record - b.record);
+  for (let i = 1; i < accesses.length; i++) {
+    const access = accesses[i];
+    let at = i;
+    for (; at > 0 && accesses[at - 1].record > access.record; at--) accesses[at] = accesses[at - 1];
+    accesses[at] = access;
+  }
+  return accesses;
 }

@@ -69,6 +69,12 @@ export class Dependencies {
     unlatch(words, LATCH);
   }
 
+  /** `settle` for a transaction whose thread has died. */
+  abandon(): void {
+    this.dependent = true;
+    this.settle(false);
+  }
+
   private dependsOn(slot: SlotId, source: SlotId): boolean {
     return (this.words[wordOf(slot, source)] & (1 << source)) !== 0;
   }

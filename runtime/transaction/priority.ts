@@ -1,15 +1,17 @@
-import type { Epochs } from '../memory/epochs.js';
-import { GLOBAL, type Heap } from '../memory/heap.js';
+import { throwIfHalted } from '../memory/halt.js';
+import { GLOBAL } from '../memory/heap.js';
 import { sleep } from '../memory/sleep.js';
+import { SUSPICION_MS } from '../memory/vitals.js';
+import type { Session } from '../session.js';
 
 /** A call that has aborted this many times in a row runs alone. */
 export const LOSSES_FOR_PRIORITY = 16;
 /** How long it waits for running transactions to end, for each loss from there on. */
 const PATIENCE_MS_PER_LOSS = 10;
 
+/** One more than the slot that has shut it, or OPEN. */
 const GATE = GLOBAL.priority;
 const OPEN = 0;
-const SHUT = 1;
 
 /**
  * Ends starvation in the same way under every protocol. A call that keeps losing shuts a gate that
@@ -17,27 +19,29 @@ const SHUT = 1;
  */
 export class PriorityGate {
   private readonly words: Int32Array;
-  private holding = false;
+  private readonly own: number;
 
   constructor(
-    heap: Heap,
-    private readonly epochs: Epochs,
+    private readonly session: Session,
+    private readonly onLongWait = () => {},
   ) {
-    this.words = heap.words;
+    this.words = session.heap.words;
+    this.own = session.slot + 1;
   }
 
   /** Waits for the gate, until the deadline at most. If true, run alone and then call `leave`. */
   enter(losses: number, deadline: number): boolean {
     const starving = losses >= LOSSES_FOR_PRIORITY;
-    while (this.isShut(starving)) {
+    for (let holder = this.tryGate(starving); holder !== OPEN; holder = this.tryGate(starving)) {
       const leftMs = deadline - performance.now();
       if (leftMs <= 0) return false;
-      Atomics.wait(this.words, GATE, SHUT, leftMs);
+      const outcome = Atomics.wait(this.words, GATE, holder, Math.min(leftMs, SUSPICION_MS));
+      if (outcome === 'timed-out') this.lookIntoWait();
     }
     if (!starving) return false;
-    this.holding = true;
     const patienceMs = PATIENCE_MS_PER_LOSS * (1 + losses - LOSSES_FOR_PRIORITY);
-    if (this.epochs.awaitGrace(Math.min(deadline, performance.now() + patienceMs))) return true;
+    if (this.session.epochs.awaitGrace(Math.min(deadline, performance.now() + patienceMs)))
+      return true;
     // Somebody is taking their time, and that is no reason to hold up everybody else.
     this.leave();
     sleep(Math.min(patienceMs, deadline - performance.now()));
@@ -45,17 +49,22 @@ export class PriorityGate {
   }
 
   leave(): void {
-    if (!this.holding) return;
-    this.holding = false;
+    if (this.words[GATE] !== this.own) return;
     Atomics.store(this.words, GATE, OPEN);
     Atomics.notify(this.words, GATE);
   }
 
-  private isShut(shutIt: boolean): boolean {
+  private tryGate(shutIt: boolean): number {
     const { words } = this;
-    const gate = shutIt
-      ? Atomics.compareExchange(words, GATE, OPEN, SHUT)
+    return shutIt
+      ? Atomics.compareExchange(words, GATE, OPEN, this.own)
       : Atomics.load(words, GATE);
-    return gate === SHUT;
+  }
+
+  private lookIntoWait(): void {
+    this.session.vitals.busy();
+    this.onLongWait();
+    this.session.vitals.safe();
+    throwIfHalted(this.words);
   }
 }

@@ -47,6 +47,14 @@ export abstract class Protocol {
     return DONE;
   }
 
+  /**
+   * Whether a write counts as made once it is admitted, and not only at commit. Immediate logging
+   * then logs it, and publishes its draft if the protocol has not.
+   */
+  writesInPlace(): boolean {
+    return false;
+  }
+
   /** A scan of the table starts. A `read` of each record and a `readGap` of each gap follow. */
   beginScan(_table: TableStore): Step {
     return DONE;

@@ -1,6 +1,7 @@
 import type { Declare } from '../api/types.js';
 import { invalid, overLimit, show } from '../errors.js';
 import { MAX_KEYS_PER_TRANSACTION } from '../limits.js';
+import type { Journal } from '../log/journal.js';
 import { after, NO_STAMP, type Stamp } from '../memory/clock.js';
 import { copyWords, NIL } from '../memory/heap.js';
 import { fenceLoads } from '../memory/latch.js';
@@ -9,7 +10,15 @@ import type { Session } from '../session.js';
 import { committedOf, type RecordRef } from '../storage/record.js';
 import type { TableStore } from '../storage/table-store.js';
 import { type Content, PRESENT, UNWRITTEN, type VersionRef } from '../storage/version.js';
-import { type Access, AccessSet, MAY_READ, MAY_WRITE, RELEASED, UNREAD } from './access.js';
+import {
+  type Access,
+  AccessSet,
+  MAY_READ,
+  MAY_WRITE,
+  RELEASED,
+  sortByRecord,
+  UNREAD,
+} from './access.js';
 import { Dependencies } from './dependencies.js';
 import { causeOf, rivalOf } from './doom.js';
 import type { Protocol, ProtocolClass, Settings } from './protocol.js';
@@ -70,6 +79,7 @@ export class Transaction {
     readonly session: Session,
     ProtocolClass: ProtocolClass,
     settings: Settings,
+    private readonly journal?: Journal,
   ) {
     this.dependencies = new Dependencies(session.heap, session.slots, session.slot);
     this.protocol = new ProtocolClass(this, settings);
@@ -117,13 +127,13 @@ export class Transaction {
 
   /** Drafts the value that the table's format last encoded, or a delete. `write` comes next. */
   draft(access: Access, present: boolean): void {
-    const { store, allocator, slot } = this.session;
+    const { store, allocator } = this.session;
     if (access.promise !== MAY_WRITE) {
       throw invalid(`key ${show(access.table.keyOf(access.record))} was downgraded to reading`);
     }
     if (present && allocator.isReserve(access.record)) allocator.fail();
     if (access.draft === access.published) {
-      const draft = store.newDraft(access.table, slot);
+      const draft = store.newDraft(access.table, access.record);
       if (access.draft === NIL) this.writes.push(access);
       access.draft = draft;
     }
@@ -131,7 +141,13 @@ export class Transaction {
   }
 
   write(access: Access): Step {
-    return this.isOver() ? ABORT : this.protocol.write(access) || this.progress();
+    const step = this.isOver() ? ABORT : this.protocol.write(access);
+    if (step !== DONE) return step;
+    if (this.journal?.immediate && this.protocol.writesInPlace()) {
+      if (access.published !== access.draft) this.publishNext(access);
+      this.journal.update(access);
+    }
+    return this.progress();
   }
 
   beginScan(pass: ScanPass): Step {
@@ -152,7 +168,7 @@ export class Transaction {
     if (this.cause === undefined) this.protocol.release(access, keepRead);
   }
 
-  /** Once this is DONE, the transaction may `install`, and nothing can stop it. */
+  /** Once this is DONE, the transaction may `install`, and no other can stop it. */
   prepare(): Step {
     const source = this.dependencies.pending();
     if (this.isOver()) return ABORT;
@@ -160,7 +176,9 @@ export class Transaction {
     return this.wait('it read what {rival} wrote, and {rival} has not committed', NIL, source);
   }
 
+  /** Throws, with nothing installed, if the log takes no more. */
   install(): void {
+    if (this.writes.length > 0) this.journal?.commit(this.writes);
     const { store } = this.session;
     const { keepsOldVersions } = this.protocol;
     for (let access = this.writes.pop(); access !== undefined; access = this.writes.pop()) {
@@ -192,6 +210,7 @@ export class Transaction {
     this.accesses.clear();
     if (this.scans.length > 0) this.scans.length = 0;
     session.epochs.leave();
+    this.journal?.end(committed);
   }
 
   /** Whether it has aborted, or must: another has told it to, or it found no memory. */
@@ -332,16 +351,4 @@ export class Transaction {
     this.validateAtWork = work + VALIDATE_EVERY + this.accesses.count + this.scans.length;
     return this.protocol.validate();
   }
-}
-
-/** Insertion sort for the usual few, where the built-in one would cost more than the commit. */
-function sortByRecord(accesses: Access[]): Access[] {
-  if (accesses.length > 32) return accesses.sort((a, b) => a.record - b.record);
-  for (let i = 1; i < accesses.length; i++) {
-    const access = accesses[i];
-    let at = i;
-    for (; at > 0 && accesses[at - 1].record > access.record; at--) accesses[at] = accesses[at - 1];
-    accesses[at] = access;
-  }
-  return accesses;
 }

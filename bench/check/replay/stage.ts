@@ -9,7 +9,7 @@ import { COLUMNS, Player } from './player.js';
 import { Run } from './run.js';
 import { type Script, TABLE } from './script.js';
 
-const BASE_PAGES = 44;
+const BASE_PAGES = 48;
 const WORDS_PER_KEY = 256;
 
 /** A small database with a session for each transaction, on which a script can run many times. */

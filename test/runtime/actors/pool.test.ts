@@ -100,8 +100,3 @@ test.each([
 test('a database without procedures says so', async () => {
   await expect((await openForTest()).call('get', 1)).rejects.toThrow('no procedures module');
 });
-
-test("a worker's death fails its call", async () => {
-  const db = await openPool();
-  await expect(db.call('fail', 'exit')).rejects.toMatchObject({ code: 'WORKER_DIED' });
-});

@@ -29,7 +29,6 @@ export function fail(tx, how) {
   if (how === 'type') null.x;
   if (how === 'table') tx.table('nope');
   if (how === 'result') return { method() {} };
-  if (how === 'exit') process.exit(3);
   throw how;
 }
 

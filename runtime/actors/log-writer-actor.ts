@@ -1,0 +1,40 @@
+// The thread that writes the log.
+import { FolderDisk } from '../log/disk.js';
+import { LogBuffer, type LogSettings } from '../log/log-buffer.js';
+import type { LogEnd } from '../log/log-reader.js';
+import { LogWriter } from '../log/log-writer.js';
+import { Heap } from '../memory/heap.js';
+import { serve } from './actor.js';
+
+/** Records that nobody is waiting for are left to gather for this long. */
+const LINGER_MS = 5;
+
+class LogWriterActor {
+  private log!: LogBuffer;
+  private writer!: LogWriter;
+
+  start(
+    folder: string,
+    heap: SharedArrayBuffer,
+    settings: LogSettings,
+    salt: number,
+    end: LogEnd,
+  ): void {
+    this.log = new LogBuffer(new Heap(heap), settings);
+    this.writer = new LogWriter(new FolderDisk(folder), this.log, salt, end);
+  }
+
+  /** Returns once the log has been sealed, and is all on disk. */
+  run(): void {
+    const { log, writer } = this;
+    while (!log.sealed) {
+      writer.flush();
+      log.awaitWork(LINGER_MS);
+    }
+    writer.close();
+  }
+}
+
+export type { LogWriterActor };
+
+serve(new LogWriterActor());

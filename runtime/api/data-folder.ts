@@ -1,0 +1,92 @@
+import { Actor } from '../actors/actor.js';
+import type { CheckpointerActor } from '../actors/checkpointer-actor.js';
+import type { LogWriterActor } from '../actors/log-writer-actor.js';
+import { LockpointError, messageOf } from '../errors.js';
+import { mergeTables } from '../log/catalog.js';
+import {
+  type Checkpoint,
+  createDatabase,
+  NEW_CHECKPOINT,
+  readCheckpoint,
+} from '../log/checkpoint-file.js';
+import { FolderDisk } from '../log/disk.js';
+import { FolderLock } from '../log/folder-lock.js';
+import { LogBuffer, type LogSettings } from '../log/log-buffer.js';
+import { halt, haltError } from '../memory/halt.js';
+import { Heap } from '../memory/heap.js';
+import type { TableDefinition } from '../storage/table-store.js';
+import type { HandleContents } from './handle.js';
+
+/** A locked folder, and the two actors that keep a database in it. */
+export class DataFolder {
+  private readonly writer = new Actor<LogWriterActor>(
+    new URL('../actors/log-writer-actor.js', import.meta.url),
+  );
+  private readonly checkpointer = new Actor<CheckpointerActor>(
+    new URL('../actors/checkpointer-actor.js', import.meta.url),
+  );
+  private running: { heap: Heap; log: LogBuffer; ended: Promise<unknown> } | undefined;
+  private closing = false;
+  private lastRequest: Promise<unknown> = Promise.resolve();
+
+  /** Finds or makes the database in a folder. Follow it with `start`, and in any case `close`. */
+  static async open(path: string, declared: readonly TableDefinition[]): Promise<DataFolder> {
+    const lock = await FolderLock.take(path);
+    try {
+      const disk = new FolderDisk(path);
+      const checkpoint = readCheckpoint(disk) ?? createDatabase(disk, declared);
+      return new DataFolder(path, lock, checkpoint, mergeTables(checkpoint.tables, declared));
+    } catch (error) {
+      lock.release();
+      throw error;
+    }
+  }
+
+  private constructor(
+    private readonly path: string,
+    private readonly lock: FolderLock,
+    private readonly found: Checkpoint,
+    readonly tables: readonly TableDefinition[],
+  ) {}
+
+  /** Recovers into an empty heap. No file changes before all of them have been found sound. */
+  async start(contents: HandleContents, settings: LogSettings): Promise<void> {
+    const { path, found, writer, checkpointer } = this;
+    const end = await checkpointer.ask('recover', path, contents, found);
+    this.lock.removeStaleClaims();
+    new FolderDisk(path).remove(NEW_CHECKPOINT);
+    await writer.ask('start', path, contents.buffer, settings, found.salt, end);
+
+    const heap = new Heap(contents.buffer);
+    const stop = (error: unknown) => {
+      const isIo = error instanceof LockpointError && error.code === 'IO';
+      halt(heap.words, isIo ? 'IO' : 'WORKER_DIED', messageOf(error));
+    };
+    const ended = writer.ask('run').catch(stop);
+    checkpointer.ask('run').catch((error) => this.closing || stop(error));
+    this.running = { heap, log: new LogBuffer(heap, settings), ended };
+    // Only a checkpoint holds the tables, so a new one is in a checkpoint before it is in the log.
+    if (this.tables.length > found.tables.length) await this.checkpoint();
+  }
+
+  checkpoint(): Promise<void> {
+    const request = this.checkpointer.ask('checkpoint');
+    this.lastRequest = request.catch(() => {});
+    return request;
+  }
+
+  /** Throws if commits that were acknowledged could not be put on disk. */
+  async close(): Promise<void> {
+    const { running } = this;
+    await this.lastRequest;
+    // A checkpoint needs the writer, so it has to be over first.
+    if (running) await this.checkpointer.ask('retire').catch(() => {});
+    running?.log.seal();
+    await running?.ended;
+    this.closing = true;
+    await Promise.all([this.writer.stop(), this.checkpointer.stop()]);
+    this.lock.release();
+    if (running?.log.settings.durability !== 'async') return;
+    if (running.log.durable < running.log.appended) throw haltError(running.heap.words);
+  }
+}

@@ -1,0 +1,69 @@
+import type { Disk } from './disk.js';
+import { CONTINUED, FrameWriter, RECORDS } from './frames.js';
+import type { LogBuffer } from './log-buffer.js';
+import type { LogEnd } from './log-reader.js';
+import { createSegment, listSegments } from './segments.js';
+
+const SEGMENTS_PER_CHECKPOINT = 4;
+
+/** Moves records from the log's buffer to its files. Any failure is final. */
+export class LogWriter {
+  private segment: FrameWriter;
+  private segmentStart: number;
+  private position: number;
+
+  /** Goes on from where recovery found the log to end, and makes all that it read lasting. */
+  constructor(
+    private readonly disk: Disk,
+    private readonly log: LogBuffer,
+    private readonly salt: number,
+    end: LogEnd,
+  ) {
+    for (const { name, start } of listSegments(disk))
+      if (start > end.segment.start) disk.remove(name);
+    disk.syncFolder();
+    const file = disk.open(end.segment.name, 'update');
+    if (end.tornBytes > 0) file.truncate(end.offset);
+    file.sync();
+    this.segment = new FrameWriter(file, salt, end.offset);
+    this.segmentStart = end.segment.start;
+    this.position = end.position;
+    log.startAt(end.position);
+  }
+
+  /** Group commit: all that has been appended meanwhile shares one write and one sync. */
+  flush(): void {
+    const { log } = this;
+    const wanted = log.newSegmentWanted;
+    const records = log.take();
+    if (records.length > 0) {
+      this.write(RECORDS, records);
+      this.position += records.byteLength;
+      log.announce(this.position, false);
+    }
+    const isLong = this.segment.sizeBytes >= log.settings.checkpointBytes / SEGMENTS_PER_CHECKPOINT;
+    if ((wanted || isLong) && this.position > this.segmentStart) this.startSegment();
+    if (wanted) log.announce(this.position, true);
+  }
+
+  /** An empty frame goes last, so that damage to the last commit cannot pass for a torn write. */
+  close(): void {
+    this.flush();
+    this.write(RECORDS);
+    this.segment.file.close();
+  }
+
+  /** The old segment names the new only once that exists, so a missing one always shows. */
+  private startSegment(): void {
+    const next = createSegment(this.disk, this.position, this.salt);
+    this.write(CONTINUED);
+    this.segment.file.close();
+    this.segment = next;
+    this.segmentStart = this.position;
+  }
+
+  private write(kind: number, records?: Int32Array): void {
+    this.segment.append(kind, this.position, records);
+    this.segment.file.sync();
+  }
+}

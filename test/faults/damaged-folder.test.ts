@@ -1,0 +1,162 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { appendFileSync, cpSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { open } from '../../dist/index.js';
+import { expectRefusal, ROOT, scratchFolder } from '../support/cli.js';
+import { openForTest, range } from '../support/database.js';
+import { filesOf, segmentsOf, visit } from '../support/folders.js';
+
+const keys = (tx) =>
+  tx
+    .table('t')
+    .scan()
+    .map(([key]) => key);
+
+/** Twelve commits: two in a checkpoint, and the rest in at least three segments. */
+async function folderWithHistory() {
+  const path = scratchFolder();
+  const puts = range(12).map((key) => (tx) => tx.table('t').put(key, 'x'.repeat(1000)));
+  await visit(
+    path,
+    { tables: { t: {} }, checkpointBytes: 2 ** 14 },
+    ...puts.toSpliced(2, 0, 'checkpoint'),
+  );
+  expect(segmentsOf(path).length).toBeGreaterThan(2);
+  return path;
+}
+
+function change(file, offset, update) {
+  const bytes = readFileSync(file);
+  bytes[offset] = update(bytes[offset]);
+  writeFileSync(file, bytes);
+}
+const flip = (offset) => (file) => change(file, offset, (byte) => byte ^ 4);
+const [checkpoint, first, middle, last] = [
+  (path) => join(path, 'checkpoint'),
+  ...[0, 1, -1].map((place) => (path) => segmentsOf(path).at(place)),
+];
+
+test.each([
+  ['garbage after it', (file) => appendFileSync(file, 'LPFR garbage'.repeat(9)), 12],
+  ['zeros after it', (file) => appendFileSync(file, Buffer.alloc(4096)), 12],
+  ['its last commit cut short', (file) => truncateSync(file, readFileSync(file).length - 100), 11],
+])('a log with %s loses only that, and goes on', async (_, damage, commits) => {
+  const path = await folderWithHistory();
+  damage(last(path));
+  await visit(path, {}, (tx) => tx.table('t').put(99, 99));
+  expect(await visit(path, {}, keys)).toEqual([...range(commits), 99]);
+});
+
+test.each([
+  ['a bit flipped in an early segment', first, flip(500), /offset 20: the log is damaged/],
+  ['a bit flipped in the last commit', last, flip(1500), /offset 1\d{3}: the log is damaged/],
+  ["a bit flipped in a frame's length", last, flip(30), /offset 20: the log is damaged/],
+  ['a bit flipped in a header', middle, flip(13), /offset 0: the header is damaged/],
+  [
+    'a segment cut short',
+    middle,
+    (file) => truncateSync(file, 20),
+    /offset 20: the log is damaged/,
+  ],
+  ['no first segment', first, rmSync, /missing/],
+  ['no middle segment', middle, rmSync, /missing/],
+  ['no last segment', last, rmSync, /missing/],
+  ['no checkpoint', checkpoint, rmSync, /missing/],
+  [
+    'a bit flipped in the checkpoint',
+    checkpoint,
+    flip(1000),
+    /offset \d{3}: the checkpoint is damaged/,
+  ],
+  [
+    'a checkpoint cut short',
+    checkpoint,
+    (file) => truncateSync(file, 900),
+    /the checkpoint is damaged/,
+  ],
+  [
+    'a newer checkpoint',
+    checkpoint,
+    (file) => change(file, 8, () => 2),
+    /offset 8: it has format 2/,
+  ],
+  ['a newer segment', last, (file) => change(file, 8, () => 2), /offset 8: it has format 2/],
+])('a folder with %s is refused, and left as it is', async (_, fileIn, damage, message) => {
+  const path = await folderWithHistory();
+  const file = fileIn(path);
+  damage(file);
+  const before = filesOf(path);
+  const error = await open({ path }).catch((error) => error);
+  expect(error).toMatchObject({ code: 'CORRUPT', message: expect.stringMatching(message) });
+  expect(error.message).toContain(basename(file));
+  expect(filesOf(path)).toEqual(before);
+});
+
+test("another database's segment is refused", async () => {
+  const [path, foreign] = [await folderWithHistory(), await folderWithHistory()];
+  cpSync(middle(foreign), middle(path));
+  await expect(open({ path })).rejects.toThrow('belongs to another database');
+  expectRefusal(['inspect', path], /belongs to another database/);
+});
+
+test('inspect says so if a folder has no database', () => {
+  expectRefusal(['inspect', scratchFolder()], /holds no Lockpoint database/);
+  expectRefusal(['inspect', join(scratchFolder(), 'missing')], /cannot list .*missing/);
+});
+
+const script = (code) => ['--input-type=module', '-e', `import { open } from 'lockpoint'; ${code}`];
+
+test('a second opener is refused, but not for a copy, and not once the first is dead', async () => {
+  const [path, copy] = [await folderWithHistory(), scratchFolder()];
+  const holder = spawn(
+    process.execPath,
+    script(`await open({ path: ${JSON.stringify(path)} }); console.log('open')`),
+    { cwd: ROOT },
+  );
+  onTestFinished(() => holder.kill('SIGKILL'));
+  await once(holder.stdout, 'data');
+  await expect(open({ path })).rejects.toMatchObject({
+    code: 'LOCKED',
+    message: expect.stringContaining(`${holder.pid}`),
+  });
+  cpSync(path, copy, { recursive: true });
+  expect(await visit(copy, {}, keys)).toEqual(range(12));
+  holder.kill('SIGKILL');
+  await once(holder, 'exit');
+  const outcomes = await Promise.allSettled(range(4).map(() => openForTest({ path })));
+  expect(outcomes.map(({ reason }) => reason?.code ?? 'open').sort()).toEqual([
+    'LOCKED',
+    'LOCKED',
+    'LOCKED',
+    'open',
+  ]);
+});
+
+test.each(['sync', 'async'])(
+  '%s: a disk that takes no more stops the database with IO',
+  async (durability) => {
+    const path = scratchFolder();
+    const options = {
+      path,
+      durability,
+      tables: { t: {} },
+      procedures: join(ROOT, 'test/runtime/actors/procedures.js'),
+    };
+    const code = `
+    const db = await open(${JSON.stringify(options)});
+    let acknowledged = 0;
+    const codeOf = (promise) => promise.then(() => 'fine', (error) => error.code);
+    const first = await codeOf((async () => { for (;;) acknowledged = await db.call('increment', 'n'); })());
+    const codes = [first, await codeOf(db.call('get', 'n')), await codeOf(db.checkpoint()), await codeOf(db.close())];
+    console.log(JSON.stringify({ acknowledged, codes }));`;
+    // A limit on the size of files makes a write stop short and the next one fail, as a full disk does.
+    const limited = ['-c', 'ulimit -f 40; exec "$@"', 'sh', process.execPath, ...script(code)];
+    const { acknowledged, codes } = JSON.parse(spawnSync('sh', limited, { cwd: ROOT }).stdout);
+    expect(codes).toEqual(['IO', 'IO', 'IO', durability === 'sync' ? 'fine' : 'IO']);
+    const found = await visit(path, {}, (tx) => tx.table('t').get('n'));
+    expect(found).toBeGreaterThan(0);
+    if (durability === 'sync') expect(found).toBe(acknowledged);
+  },
+);
