@@ -12,6 +12,7 @@ export type { Declare, ScanOptions, Table, Tx } from './runtime/api/types.js';
 export { type ErrorCode, LockpointError } from './runtime/errors.js';
 export type { Key } from './runtime/storage/key.js';
 export type { Value } from './runtime/storage/value.js';
+export type { Profile } from './runtime/transaction/profiler.js';
 export type { Stats } from './runtime/transaction/stats.js';
 export type { Database, OpenOptions, ProtocolInfo };
 

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { appendFileSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { buffer } from 'node:stream/consumers';
@@ -21,6 +21,12 @@ export function writeText(path: string, text: string): void {
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, text);
   });
+}
+
+/** `writeText`, such that a reader or an interruption finds either the old text or the new. */
+export function replaceText(path: string, text: string): void {
+  writeText(`${path}.tmp`, text);
+  writing(path, () => renameSync(`${path}.tmp`, path));
 }
 
 export function appendText(path: string, text: string): void {

@@ -20,6 +20,7 @@ import { type TableDefinition, TableStore } from './storage/table-store.js';
 import { ValueFormat } from './storage/value-format.js';
 import { Versions } from './storage/version.js';
 import { VersionStore } from './storage/version-store.js';
+import { Profiler } from './transaction/profiler.js';
 
 /** A table as every thread finds it. */
 export interface CatalogEntry extends TableDefinition {
@@ -47,6 +48,7 @@ export class Session {
   readonly tables: TableStore[] = [];
   readonly key = new EncodedKey();
   readonly prefetcher = new Prefetcher();
+  readonly profiler = new Profiler();
   private readonly tablesByName = new Map<string, TableStore>();
   private readonly valueFormat: ValueFormat;
 

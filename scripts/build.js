@@ -1,7 +1,23 @@
 // Compiles into an empty dist/, so that no file of a deleted source is tested or packed.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync } from 'node:fs';
+import { buildSync } from 'esbuild';
 
 rmSync('dist', { recursive: true, force: true });
 if (spawnSync('tsc', { shell: true, stdio: 'inherit' }).status !== 0) process.exit(1);
 chmodSync('dist/bench/cli/main.js', 0o755);
+
+// A report holds its own script, with the charting libraries in it, and so their notices too.
+const notices = ['@observablehq/plot', 'd3'].map(
+  (name) => `${name}\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}`,
+);
+buildSync({
+  entryPoints: [
+    { in: 'bench/report/page/main.ts', out: 'page' },
+    { in: 'bench/report/page/page.css', out: 'page' },
+  ],
+  outdir: 'dist/bench/report',
+  bundle: true,
+  minify: true,
+  banner: { js: `/*\n${notices.join('\n')}*/` },
+});

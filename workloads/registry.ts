@@ -1,5 +1,16 @@
 import { bank } from './bank.js';
+import { longReaders } from './long-readers.js';
+import { smallbank } from './smallbank.js';
+import { tpcc } from './tpcc/tpcc.js';
 import type { Workload } from './workload.js';
-import { ycsb } from './ycsb.js';
+import { CORE_WORKLOADS } from './ycsb/core.js';
+import { ycsb } from './ycsb/reference.js';
 
-export const WORKLOADS: readonly Workload[] = [ycsb, bank];
+export const WORKLOADS: readonly Workload[] = [
+  ycsb,
+  ...CORE_WORKLOADS,
+  bank,
+  smallbank,
+  tpcc,
+  longReaders,
+];

@@ -1,131 +1,94 @@
-import { availableParallelism } from 'node:os';
 import type { Command } from 'commander';
-import { invalid, show } from '../../runtime/errors.js';
-import { MAX_HEAP_BYTES, MAX_THREADS, MIN_HEAP_BYTES } from '../../runtime/limits.js';
-import type { Logging } from '../../runtime/log/log-buffer.js';
-import { WORKLOADS } from '../../workloads/registry.js';
-import { type Cell, expandGrid, parametersOf, parseNumber } from '../grid.js';
-import { measure } from '../measure.js';
-import { type CellResult, describeMachine } from '../result.js';
-import { describeCell, formatResults } from './bench-table.js';
-import {
-  type CommonOptions,
-  choicesOption,
-  defineCommand,
-  EXIT_BROKEN,
-  EXIT_INTERRUPTED,
-  listOption,
-  numberOption,
-  print,
-  secondsOption,
-  splitList,
-} from './command.js';
-import { Progress } from './progress.js';
-
-interface Options extends CommonOptions {
-  readonly protocol?: string[];
-  readonly workload?: string[];
-  readonly workers?: string[];
-  readonly set?: Map<string, string[]>;
-  readonly durability?: Cell['durability'][];
-  readonly logging?: Logging[];
-  readonly dataDir?: string;
-  readonly seconds: number;
-  readonly warmup?: number;
-  readonly repeats: number;
-  readonly seed: number;
-  readonly heapBytes: number;
-}
+import { expandGrid } from '../sweep/grid.js';
+import { OutFolder } from '../sweep/out-folder.js';
+import { describeScenario } from '../sweep/result.js';
+import { describeMachine, type Heading, SweepRunner, type Turn } from '../sweep/sweep.js';
+import { addBenchOptions, axesOf, type BenchOptions } from './bench-options.js';
+import { formatSweep } from './bench-table.js';
+import { defineCommand, EXIT_BROKEN, EXIT_INTERRUPTED, print, remark } from './command.js';
+import { formatDuration, Progress } from './progress.js';
+import { plural } from './text-table.js';
 
 const LONGEST_DEFAULT_WARMUP_SECONDS = 0.5;
+/** About what it takes to start a repeat's threads. */
+const START_SECONDS = 0.2;
 
 export function addBenchCommand(program: Command): void {
-  const example = '--protocol silo,2pl-rigorous:no-wait --workers 1,2 --set theta=0.6,0.9';
-  const heapBytes = numberOption('--heap-bytes', {
-    min: MIN_HEAP_BYTES,
-    max: MAX_HEAP_BYTES,
-    whole: true,
-  });
-  defineCommand(program, 'bench', 'measure throughput, abort rate and latency', [example])
-    .option(
-      '--protocol <names>',
-      'name[:deadlock policy], or all (default)',
-      listOption('--protocol'),
+  const command = defineCommand(program, 'bench', 'measure throughput, abort rate and latency', [
+    '--protocol silo,2pl-rigorous:no-wait --workers 1,2 --set theta=0.6,0.9',
+    '--workload tpcc --set warehouses=1,4 --out results',
+  ]);
+  addBenchOptions(command)
+    .addHelpText(
+      'after',
+      '\nComma lists multiply into a grid. `lockpoint workloads` lists the parameters.',
     )
-    .option('--workload <names>', 'default: ycsb', listOption('--workload'))
-    .option('--workers <counts>', 'threads; default: one a core', listOption('--workers'))
-    .option('--set <name=values>', "a workload's parameter", addSetting)
-    .option(
-      '--durability <modes>',
-      'off (default), async, sync',
-      choicesOption('--durability', ['off', 'async', 'sync']),
-    )
-    .option(
-      '--logging <schemes>',
-      'deferred (default), immediate',
-      choicesOption('--logging', ['deferred', 'immediate']),
-    )
-    .option('--data-dir <folder>', 'where to make durable databases; default: the temporary folder')
-    .option('--seconds <n>', 'length of a repeat', secondsOption('--seconds'), 1)
-    .option('--warmup <seconds>', 'default: as a repeat, at most 0.5', secondsOption('--warmup', 0))
-    .option(
-      '--repeats <n>',
-      'measurements a cell',
-      numberOption('--repeats', { min: 1, whole: true }),
-      3,
-    )
-    .option('--seed <n>', 'fixes the requests', numberOption('--seed', { whole: true }), 1)
-    .option('--heap-bytes <n>', 'size of the heap', heapBytes, 2 ** 30)
-    .addHelpText('after', `\nComma lists multiply into a grid. Parameters:\n${parameterHelp()}`)
     .action(bench);
 }
 
-async function bench(options: Options): Promise<void> {
-  const workers = options.workers?.map((text) =>
-    parseNumber('--workers', text, { min: 1, max: MAX_THREADS, whole: true }),
+async function bench(options: BenchOptions): Promise<void> {
+  const axes = await axesOf(options);
+  const groups = expandGrid(axes);
+  const heading = headingOf(
+    options,
+    axes.workloads.flatMap(({ notes }) => notes),
   );
-  const cells = expandGrid({
-    protocols: options.protocol ?? ['all'],
-    workloads: options.workload ?? ['ycsb'],
-    workers: workers ?? [Math.min(availableParallelism(), MAX_THREADS)],
-    durabilities: options.durability ?? ['off'],
-    loggings: options.logging ?? ['deferred'],
-    settings: options.set ?? new Map(),
-  });
-  const warmupSeconds = options.warmup ?? Math.min(options.seconds, LONGEST_DEFAULT_WARMUP_SECONDS);
-  const machine = describeMachine();
-  const results: CellResult[] = [];
-  const progress = new Progress(cells.length);
-  const report = () => print(options, { machine, results }, () => formatResults(machine, results));
+  const out = options.out === undefined ? undefined : new OutFolder(options.out);
+  const earlier = (await out?.resume(heading, axes.workloads, options.fresh === true)) ?? [];
+  const runner = new SweepRunner(heading, earlier);
+  const turns = runner.plan(groups);
+  for (const line of [forecast(turns, heading, earlier.length), ...heading.notes])
+    remark(options, line);
+
+  const finish = () => {
+    const { sweep } = runner;
+    out?.save(sweep);
+    out?.writeReport(sweep);
+    print(options, sweep, () => `\n${formatSweep(sweep, options.classes === true)}`);
+    if (out) remark(options, `\nReport: ${out.report}`);
+    if (sweep.failures.length > 0 || sweep.results.some((r) => r.brokenPromise))
+      process.exitCode = EXIT_BROKEN;
+  };
   process.once('SIGINT', () => {
-    progress.clear();
-    if (options.json || results.length > 0) report();
+    Progress.clear();
+    finish();
     process.stdout.write('', () => process.exit(EXIT_INTERRUPTED));
   });
-  try {
-    for (const cell of cells) {
-      progress.show(results.length, `${cell.protocol}, ${describeCell(cell)}`);
-      results.push(await measure(cell, { ...options, warmupSeconds }));
-    }
-  } finally {
-    progress.clear();
-  }
-  report();
-  if (results.some((result) => result.brokenPromise)) process.exitCode = EXIT_BROKEN;
+  const conditions = { ...heading, timeoutSeconds: options.timeout, dataDir: options.dataDir };
+  const take = async (turn: Turn) => {
+    const entry = await runner.take(turn, conditions);
+    if (entry) out?.add(entry);
+    out?.save(runner.sweep);
+  };
+  await Progress.over(turns, take, ({ cell }) => `${cell.protocol}, ${describeScenario(cell)}`);
+  finish();
 }
 
-function addSetting(text: string, settings = new Map<string, string[]>()): Map<string, string[]> {
-  const [, name, values] = /^\s*([^=]+?)\s*=(.*)$/s.exec(text) ?? [];
-  if (name === undefined) throw invalid(`--set is like theta=0.6,0.9, not ${show(text)}`);
-  return settings.set(name, [...(settings.get(name) ?? []), ...splitList(`--set ${name}`, values)]);
+function headingOf(
+  { seconds, warmup, repeats, seed, heapBytes }: BenchOptions,
+  notes: string[],
+): Heading {
+  const quoted = (word: string) =>
+    /^[\w,.:=/@%+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  return {
+    machine: describeMachine(),
+    command: ['lockpoint', ...process.argv.slice(2)].map(quoted).join(' '),
+    date: new Date().toISOString(),
+    seed,
+    seconds,
+    warmupSeconds: warmup ?? Math.min(seconds, LONGEST_DEFAULT_WARMUP_SECONDS),
+    repeats,
+    heapBytes,
+    notes,
+  };
 }
 
-function parameterHelp(): string {
-  const lines = WORKLOADS.map((workload) => {
-    const defaults = Object.entries(parametersOf(workload)).map(
-      ([name, p]) => `${name}=${p.default}`,
-    );
-    return `  ${workload.name}: ${defaults.join(' ')}`;
-  });
-  return lines.join('\n');
+function forecast(
+  turns: readonly Turn[],
+  { seconds, warmupSeconds }: Heading,
+  saved: number,
+): string {
+  const duration = formatDuration(turns.length * (seconds + warmupSeconds + START_SECONDS));
+  const resumed = saved > 0 ? `, after the ${saved} already saved` : '';
+  return `${plural(turns.length, 'run')}${resumed}: about ${duration}, and the time to load the data for each`;
 }

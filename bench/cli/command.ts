@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { invalid, unknownName } from '../../runtime/errors.js';
-import { type Bounds, parseNumber } from '../grid.js';
+import { type Bounds, parseNumber } from '../values.js';
 
 export const EXIT_BROKEN = 1;
 export const EXIT_USAGE = 2;
@@ -27,6 +27,11 @@ export function defineCommand(
 
 export function print(options: CommonOptions, document: unknown, text: () => string): void {
   process.stdout.write(`${options.json ? JSON.stringify(document, toJson, 2) : text()}\n`);
+}
+
+/** Says something beside the result. With `--json` that is on standard error. */
+export function remark(options: CommonOptions, text: string): void {
+  (options.json ? process.stderr : process.stdout).write(`${text}\n`);
 }
 
 /** Stored values may be of two kinds that JSON lacks. */

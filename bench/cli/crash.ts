@@ -3,7 +3,7 @@ import { MAX_THREADS } from '../../runtime/limits.js';
 import type { Durability, Logging } from '../../runtime/log/log-buffer.js';
 import { Random } from '../../workloads/random.js';
 import { crash } from '../crash/crash.js';
-import { expandProtocols } from '../grid.js';
+import { expandProtocols } from '../protocol-names.js';
 import { ScratchFolder } from '../scratch.js';
 import {
   type CommonOptions,

@@ -12,8 +12,7 @@ import {
 import { CASES, provoke } from '../check/explore/hermitage.js';
 import { Script } from '../check/replay/script.js';
 import { parseSchedule } from '../check/schedule/parse.js';
-import { expandProtocols } from '../grid.js';
-import { isAtLeast, isolationOf } from '../isolation.js';
+import { expandProtocols, isAtLeast, isolationOf } from '../protocol-names.js';
 import {
   type CommonOptions,
   defineCommand,

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { LockpointError, unknownName } from '../../runtime/errors.js';
+import { VERSION } from '../version.js';
 import { addAnalyzeCommand } from './analyze.js';
 import { addBenchCommand } from './bench.js';
 import { addCheckCommand } from './check.js';
@@ -11,13 +11,13 @@ import { addExploreCommand } from './explore.js';
 import { addInspectCommand } from './inspect.js';
 import { addProtocolsCommand } from './protocols.js';
 import { addReplayCommand } from './replay.js';
+import { addReportCommand } from './report.js';
 import { addStressCommand } from './stress.js';
-
-const { version } = createRequire(import.meta.url)('../../../package.json');
+import { addWorkloadsCommand } from './workloads.js';
 
 const program = new Command('lockpoint')
   .description('Compare concurrency-control protocols on real threads, and check every result.')
-  .version(version)
+  .version(VERSION)
   .exitOverride()
   .configureOutput({ outputError: () => {} });
 addBenchCommand(program);
@@ -27,7 +27,9 @@ addCheckCommand(program);
 addAnalyzeCommand(program);
 addReplayCommand(program);
 addExploreCommand(program);
+addReportCommand(program);
 addProtocolsCommand(program);
+addWorkloadsCommand(program);
 addInspectCommand(program);
 program.on('command:*', ([name]) => {
   throw unknownName(

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { type Replay, type ReplayStep, replay } from '../check/index.js';
 import { listTransactions } from '../check/schedule/schedule.js';
-import { expandProtocols } from '../grid.js';
+import { expandProtocols } from '../protocol-names.js';
 import { type CommonOptions, defineCommand, listOption, print } from './command.js';
 import { SCHEDULE_HELP, scheduleText } from './schedule-input.js';
 import { textTable } from './text-table.js';

@@ -5,8 +5,7 @@ import { open } from '../../index.js';
 import { MAX_THREADS } from '../../runtime/limits.js';
 import { formatEdn } from '../check/history/formats.js';
 import { appendText, writeText } from '../files.js';
-import { expandProtocols } from '../grid.js';
-import { isolationOf } from '../isolation.js';
+import { expandProtocols, isolationOf } from '../protocol-names.js';
 import { STRESS_DATABASE, stress } from '../stress/stress.js';
 import {
   type CommonOptions,

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { attach, type OpenOptions, open } from '../../index.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Random } from '../../workloads/random.js';
-import { isolationOf } from '../isolation.js';
+import { isolationOf } from '../protocol-names.js';
 import { within } from '../within.js';
 import { findFault, LANES, progress, TABLES } from './procedures.js';
 

@@ -2,7 +2,7 @@ import type { LockRef } from '../../runtime/locks/lock-queue.js';
 import { combine, covers, EXCLUSIVE, type LockMode, SHARED } from '../../runtime/locks/modes.js';
 import { NIL } from '../../runtime/memory/heap.js';
 import { type GapRef, gapLockOf } from '../../runtime/storage/gap.js';
-import { lockOf } from '../../runtime/storage/record.js';
+import { lockOf, type RecordRef } from '../../runtime/storage/record.js';
 import type { Access } from '../../runtime/transaction/access.js';
 import { Protocol } from '../../runtime/transaction/protocol.js';
 import { type Cause, DONE, type Step } from '../../runtime/transaction/step.js';
@@ -82,6 +82,10 @@ export default class ConservativeLocking extends Protocol {
     this.dry = undefined;
     this.remaining = undefined;
     this.plan.clear();
+  }
+
+  override accessOf(record: RecordRef): Access | undefined {
+    return this.plan.find(record);
   }
 
   private drawPlan(): Generator<Wanted, undefined> {

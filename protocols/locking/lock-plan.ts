@@ -47,9 +47,13 @@ export class LockPlan {
     if (this.ends.size > 0) this.ends.clear();
   }
 
+  find(record: RecordRef): Access | undefined {
+    return this.named.find(record);
+  }
+
   /** The mode planned for a record that was named. */
   modeOf(record: RecordRef): LockMode {
-    return this.named.find(record)?.mode ?? NO_LOCK;
+    return this.find(record)?.mode ?? NO_LOCK;
   }
 
   /** Take each lock before asking for the next: a range is walked as it is locked. */

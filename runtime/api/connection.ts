@@ -8,6 +8,7 @@ import { sleep } from '../memory/sleep.js';
 import type { SlotId } from '../memory/slots.js';
 import { Session } from '../session.js';
 import { LOSSES_FOR_PRIORITY, PriorityGate } from '../transaction/priority.js';
+import type { Profile } from '../transaction/profiler.js';
 import { loadProtocol, type ProtocolClass } from '../transaction/protocol.js';
 import { COMMITS, Counters, PRIORITY_RUNS, ROLLBACKS } from '../transaction/stats.js';
 import { NO_ROOM, OVERDUE, Transaction } from '../transaction/transaction.js';
@@ -24,6 +25,8 @@ export interface Connection {
    * result. It blocks the thread meanwhile. If `body` throws, nothing is changed.
    */
   transact<Args extends unknown[], Result>(body: Procedure<Args, Result>, ...args: Args): Result;
+  /** Where this connection's time has gone since the last call of this. */
+  profile(): Profile;
   /** Frees this connection's place among the database's threads. */
   close(): void;
 }
@@ -96,8 +99,12 @@ export class HeapConnection implements Connection {
       return this.run(body, args) as Result;
     } finally {
       // Whatever it saw, be it for a result or for an error, was logged before it saw it.
-      this.syncLog?.awaitDurable(this.syncLog.appended);
+      if (this.syncLog) this.awaitDisk(this.syncLog);
     }
+  }
+
+  profile(): Profile {
+    return this.session.profiler.take();
   }
 
   /** `transact`, but for the checks and the wait for the disk. */
@@ -133,25 +140,33 @@ export class HeapConnection implements Connection {
     txn.readOnly = readOnly === true;
     txn.keys = keys;
     txn.args = args;
-    txn.deadline = performance.now() + this.contents.timeoutMs;
+    const { totals } = session.profiler;
+    let since = performance.now();
+    txn.deadline = since + this.contents.timeoutMs;
     let collections = 0;
     for (txn.attempt = 0; ; txn.attempt++) {
       throwIfHalted(session.heap.words);
       if (session.slots.closed) throw closed('database');
+      const accountedMs = totals.waitingMs + totals.logMs;
       txn.alone = this.gate.enter(txn.attempt, txn.deadline);
       if (txn.alone) this.counters.count(PRIORITY_RUNS);
       const result = this.attempt(body, args);
       if (result !== RETRY) return result;
 
       const { cause } = txn;
+      const abortedAt = performance.now();
+      totals.abortedMs += abortedAt - since - (totals.waitingMs + totals.logMs - accountedMs);
+      totals.longestRetryStreak = Math.max(totals.longestRetryStreak, txn.attempt + 1);
       if (cause === NO_ROOM && collections++ === COLLECTIONS_FOR_ROOM) throw this.heapFull();
       if (cause?.reason) this.counters.countAbort(cause.reason);
       if (cause === NO_ROOM || cause === OVERDUE || txn.attempt >= LOSSES_FOR_PRIORITY)
         this.rescue();
-      if (cause === OVERDUE || performance.now() > txn.deadline) throw this.timedOut();
+      if (cause === OVERDUE || abortedAt > txn.deadline) throw this.timedOut();
       if (cause === NO_ROOM) session.garbage.drain(COLLECTION_PATIENCE_MS);
       session.vitals.safe();
       if (cause?.reason) backOff(txn.attempt);
+      since = performance.now();
+      totals.backoffMs += since - abortedAt;
     }
   }
 
@@ -175,6 +190,7 @@ export class HeapConnection implements Connection {
       if (this.prepare()) throw error;
       return RETRY;
     } finally {
+      if (txn.cause) this.noteAbort();
       // After a halt nothing shared can be trusted, and nobody needs it any more.
       if (!isHalted(heap.words)) txn.end(committed);
       this.gate.leave();
@@ -208,6 +224,19 @@ export class HeapConnection implements Connection {
       if (this.txn.isOver()) return false;
       throw error;
     }
+  }
+
+  private noteAbort(): void {
+    const { profiler, slots, slot } = this.session;
+    profiler.totals.wastedOperations += slots.workOf(slot);
+    if (this.txn.cause?.reason) this.driver.noteConflict();
+  }
+
+  private awaitDisk(log: LogBuffer): void {
+    if (log.durable >= log.appended) return;
+    const since = performance.now();
+    log.awaitDurable(log.appended);
+    this.session.profiler.totals.logMs += performance.now() - since;
   }
 
   private readonly rescue = (): void => rescueTheDead(this.contents);

@@ -2,6 +2,7 @@ import { LockpointError } from '../errors.js';
 import { throwIfHalted } from '../memory/halt.js';
 import { SUSPICION_MS, type Vitals } from '../memory/vitals.js';
 import type { Key } from '../storage/key.js';
+import { type RecordRef, recordOfLock } from '../storage/record.js';
 import type { TableStore } from '../storage/table-store.js';
 import type { Access } from '../transaction/access.js';
 import type { ScanPass } from '../transaction/scan-pass.js';
@@ -99,6 +100,15 @@ export class Driver {
     return false;
   }
 
+  /** Puts the key that the latest wait or abort was about in the profile. */
+  noteConflict(): void {
+    const { protocol, item, session } = this.txn;
+    if (!session.profiler.samplesConflict()) return;
+    const access = protocol.accessOf(item as RecordRef) ?? protocol.accessOf(recordOfLock(item));
+    if (!access || access.record === access.table.list?.head) return;
+    session.profiler.blame(access.table.definition.name, access.table.keyOf(access.record));
+  }
+
   private readAccess(access: Access, target: Int32Array, forUpdate: boolean): boolean {
     for (;;) {
       const step = this.txn.read(access, target, forUpdate);
@@ -131,11 +141,13 @@ export class Driver {
     if (since >= txn.deadline) txn.abort(OVERDUE);
     else if (txn.patienceMs <= 0) txn.giveUp();
     if (txn.cause !== undefined) return;
+    this.noteConflict();
     this.vitals.safe();
     slots.park(slot, Math.min(txn.deadline - since, txn.patienceMs, SUSPICION_MS));
     this.vitals.busy();
     const waitedMs = performance.now() - since;
     txn.patienceMs -= waitedMs;
+    txn.session.profiler.totals.waitingMs += waitedMs;
     if (waitedMs >= SUSPICION_MS / 2) this.onLongWait();
   }
 }

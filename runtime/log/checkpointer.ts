@@ -91,7 +91,8 @@ function forEachRecord(
   try {
     if (!list) {
       for (const shard of table.shards()) {
-        shard.forEach(visit);
+        // In the order of their hashes, they would pile up in one corner of a growing index.
+        shard.sort((a, b) => a - b).forEach(visit);
         renewEpoch();
       }
       return;

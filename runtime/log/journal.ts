@@ -7,6 +7,8 @@ import { ABORT, BEGIN, COMMIT, RecordWriter } from './records.js';
 
 /** A large transaction's records go to the log in pieces of about this size. */
 const PIECE_WORDS = 2 ** 18;
+/** A prime, so that the sample does not fall in step with a workload. */
+const TIME_EVERY = 17;
 
 /**
  * Puts one thread's transactions in the log.
@@ -20,6 +22,7 @@ export class Journal {
   private readonly records: RecordWriter;
   private readonly obsolete: number[] = [];
   private begun = false;
+  private appends = 0;
   private writesLogged = 0;
 
   constructor(
@@ -35,6 +38,12 @@ export class Journal {
    * Only after that may a checkpoint take the new value.
    */
   update(access: Access): void {
+    const since = this.startTiming();
+    this.appendUpdate(access);
+    this.stopTiming(since);
+  }
+
+  private appendUpdate(access: Access): void {
     const { records, store, versions } = this.session;
     const { table, record, draft } = access;
     this.count(access);
@@ -48,10 +57,16 @@ export class Journal {
 
   /** Once this returns, the transaction must install its writes. */
   commit(writes: readonly Access[]): void {
+    const since = this.startTiming();
+    this.appendCommit(writes);
+    this.stopTiming(since);
+  }
+
+  private appendCommit(writes: readonly Access[]): void {
     const { records, obsolete } = this;
     for (const access of writes) {
       if (this.session.versions.logged(access.draft) === WRITE_LOGGED) continue;
-      if (this.immediate) this.update(access);
+      if (this.immediate) this.appendUpdate(access);
       else this.write(access);
     }
     this.open();
@@ -103,6 +118,14 @@ export class Journal {
     const obsolete = store.newestLogged(record, COMMIT_LOGGED) !== draft;
     records.unlatch(record);
     return obsolete;
+  }
+
+  private startTiming(): number {
+    return ++this.appends % TIME_EVERY === 0 ? performance.now() : 0;
+  }
+
+  private stopTiming(since: number): void {
+    if (since !== 0) this.session.profiler.totals.logMs += TIME_EVERY * (performance.now() - since);
   }
 
   private open(): void {

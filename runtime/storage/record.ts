@@ -35,6 +35,10 @@ export function lockOf(record: RecordRef): LockRef {
   return (record + LOCK) as LockRef;
 }
 
+export function recordOfLock(lock: number): RecordRef {
+  return (lock - LOCK) as RecordRef;
+}
+
 /** The record's newest committed version. */
 export function committedOf(record: RecordRef): VersionRef {
   return (record + VERSION) as VersionRef;

@@ -31,6 +31,14 @@ export class PriorityGate {
 
   /** Waits for the gate, until the deadline at most. If true, run alone and then call `leave`. */
   enter(losses: number, deadline: number): boolean {
+    if (losses < LOSSES_FOR_PRIORITY && this.tryGate(false) === OPEN) return false;
+    const since = performance.now();
+    const alone = this.queue(losses, deadline);
+    this.session.profiler.totals.waitingMs += performance.now() - since;
+    return alone;
+  }
+
+  private queue(losses: number, deadline: number): boolean {
     const starving = losses >= LOSSES_FOR_PRIORITY;
     for (let holder = this.tryGate(starving); holder !== OPEN; holder = this.tryGate(starving)) {
       const leftMs = deadline - performance.now();

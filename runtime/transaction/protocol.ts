@@ -1,4 +1,5 @@
 import type { GapRef } from '../storage/gap.js';
+import type { RecordRef } from '../storage/record.js';
 import type { TableStore } from '../storage/table-store.js';
 import type { Access } from './access.js';
 import { DONE, type Step } from './step.js';
@@ -83,6 +84,11 @@ export abstract class Protocol {
 
   /** Runs after every attempt: once its drafts are installed or gone, before its locks go. */
   end(_committed: boolean): void {}
+
+  /** The access that a wait or an abort was about, given its record. */
+  accessOf(record: RecordRef): Access | undefined {
+    return this.txn.accesses.find(record);
+  }
 
   /** What to call, in an explanation, a lock of the protocol's own. */
   nameOf(_item: number): string | undefined {

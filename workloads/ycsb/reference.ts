@@ -1,8 +1,8 @@
-import { type Declare, procedure, type Table, type Tx } from '../index.js';
-import { forEachChunk } from './chunks.js';
-import type { Random } from './random.js';
-import type { Client, Workload } from './workload.js';
-import { Zipf } from './zipf.js';
+import { type Declare, procedure, type Table, type Tx } from '../../index.js';
+import { forEachChunk } from '../chunks.js';
+import type { Random } from '../random.js';
+import { type Client, defineWorkload } from '../workload.js';
+import { Zipf } from '../zipf.js';
 
 type Params = {
   rows: number;
@@ -24,7 +24,7 @@ const COUNTER_BYTES = 8;
 export const REQUESTS = 2 ** 17;
 
 /** The reference workload. Each write adds one to its row's counter, so a lost one shows. */
-export const ycsb: Workload<Params> = {
+export const ycsb = defineWorkload<Params>({
   name: 'ycsb',
   description: 'the reference workload: reads and read-modify-writes of Zipf-distributed rows',
   parameters: {
@@ -47,6 +47,7 @@ export const ycsb: Workload<Params> = {
     },
   }),
 
+  parallelLoad: true,
   load(client) {
     const row = client.db.transact((tx) => rowsOf(tx).newRow());
     const insert = (tx: Tx, from: number, to: number) => {
@@ -102,7 +103,7 @@ export const ycsb: Workload<Params> = {
     if (found === tally.writes) return undefined;
     return `${tally.writes} writes were committed, and the rows count ${found}`;
   },
-};
+});
 
 const rowsOf = (tx: Tx): Table<Row> => tx.table(TABLE);
 

@@ -1,0 +1,114 @@
+import { availableParallelism } from 'node:os';
+import type { Command } from 'commander';
+import { invalid, show } from '../../runtime/errors.js';
+import { MAX_HEAP_BYTES, MAX_THREADS, MIN_HEAP_BYTES } from '../../runtime/limits.js';
+import type { Logging } from '../../runtime/log/log-buffer.js';
+import { expandProtocols } from '../protocol-names.js';
+import type { Axes } from '../sweep/grid.js';
+import type { Scenario } from '../sweep/result.js';
+import { loadWorkload } from '../sweep/sources.js';
+import { parseNumber } from '../values.js';
+import {
+  type CommonOptions,
+  choicesOption,
+  listOption,
+  numberOption,
+  secondsOption,
+  splitList,
+} from './command.js';
+
+export interface BenchOptions extends CommonOptions {
+  readonly protocol?: string[];
+  readonly workload?: string[];
+  readonly workers?: string[];
+  readonly set?: Map<string, string[]>;
+  readonly rate?: string[];
+  readonly durability?: Scenario['durability'][];
+  readonly logging?: Logging[];
+  readonly dataDir?: string;
+  readonly seconds: number;
+  readonly warmup?: number;
+  readonly repeats: number;
+  readonly seed: number;
+  readonly heapBytes: number;
+  readonly timeout: number;
+  readonly classes?: boolean;
+  readonly out?: string;
+  readonly fresh?: boolean;
+}
+
+export function addBenchOptions(command: Command): Command {
+  const heapBytes = numberOption('--heap-bytes', {
+    min: MIN_HEAP_BYTES,
+    max: MAX_HEAP_BYTES,
+    whole: true,
+  });
+  return command
+    .option(
+      '--protocol <names>',
+      'name[:deadlock policy], or all (default)',
+      listOption('--protocol'),
+    )
+    .option(
+      '--workload <names>',
+      'built-in ones, modules or YCSB files; default: ycsb',
+      listOption('--workload'),
+    )
+    .option('--workers <counts>', 'threads; default: one a core', listOption('--workers'))
+    .option('--set <name=values>', "a workload's parameter", addSetting)
+    .option(
+      '--rate <rates>',
+      'offer so many requests a second, and time each from when it was due',
+      listOption('--rate'),
+    )
+    .option(
+      '--durability <modes>',
+      'off (default), async, sync',
+      choicesOption('--durability', ['off', 'async', 'sync']),
+    )
+    .option(
+      '--logging <schemes>',
+      'deferred (default), immediate',
+      choicesOption('--logging', ['deferred', 'immediate']),
+    )
+    .option('--data-dir <folder>', 'where to make durable databases; default: the temporary folder')
+    .option('--seconds <n>', 'length of a repeat', secondsOption('--seconds'), 1)
+    .option('--warmup <seconds>', 'default: as a repeat, at most 0.5', secondsOption('--warmup', 0))
+    .option(
+      '--repeats <n>',
+      'measurements a cell',
+      numberOption('--repeats', { min: 1, max: 1000, whole: true }),
+      3,
+    )
+    .option('--seed <n>', 'fixes the requests', numberOption('--seed', { whole: true }), 1)
+    .option('--heap-bytes <n>', 'size of the heap', heapBytes, 2 ** 30)
+    .option(
+      '--timeout <seconds>',
+      'a cell in which no transaction ends for this long has hung',
+      secondsOption('--timeout'),
+      30,
+    )
+    .option('--classes', 'add a table for each kind of request')
+    .option('--out <folder>', 'save JSON, CSV and a report there, and go on from what it has')
+    .option('--fresh', 'replace what --out has');
+}
+
+export async function axesOf(options: BenchOptions): Promise<Axes> {
+  const count = (text: string) =>
+    parseNumber('--workers', text, { min: 1, max: MAX_THREADS - 1, whole: true });
+  return {
+    protocols: expandProtocols(options.protocol ?? ['all']),
+    workloads: await Promise.all((options.workload ?? ['ycsb']).map(loadWorkload)),
+    workers: options.workers?.map(count) ?? [Math.min(availableParallelism(), MAX_THREADS - 1)],
+    durabilities: options.durability ?? ['off'],
+    loggings: options.logging ?? ['deferred'],
+    rates: options.rate?.map((text) => parseNumber('--rate', text, { min: 1 })) ?? [undefined],
+    settings: options.set ?? new Map(),
+  };
+}
+
+function addSetting(text: string, settings = new Map<string, string[]>()): Map<string, string[]> {
+  const [, name, values] = /^\s*([^=]+?)\s*=(.*)$/s.exec(text) ?? [];
+  if (name === undefined) throw invalid(`--set is like theta=0.6,0.9, not ${show(text)}`);
+  return settings.set(name, [...(settings.get(name) ?? []), ...splitList(`--set ${name}`, values)]);
+}

@@ -1,0 +1,29 @@
+import { resolve } from 'node:path';
+import type { Command } from 'commander';
+import { invalid } from '../../runtime/errors.js';
+import { replaceText } from '../files.js';
+import { readSweep } from '../report/read.js';
+import { renderReport } from '../report/render.js';
+import { type CommonOptions, defineCommand, print } from './command.js';
+
+export function addReportCommand(program: Command): void {
+  defineCommand(program, 'report', 'draw saved results as one HTML page', [
+    'results',
+    'before.json after.json --out change.html',
+  ])
+    .argument(
+      '<files...>',
+      'what bench --json printed, or folders of bench --out; later ones are compared with the first',
+    )
+    .option('--out <file>', 'the page', 'report.html')
+    .action(async (files: string[], options: CommonOptions & { out: string }) => {
+      const report = resolve(options.out);
+      if (files.some((file) => resolve(file) === report))
+        throw invalid(`--out would overwrite ${options.out}`);
+      const sources = await Promise.all(
+        files.map(async (name) => ({ name, sweep: await readSweep(name) })),
+      );
+      replaceText(report, renderReport(sources));
+      print(options, { report }, () => `Report: ${report}`);
+    });
+}

@@ -1,0 +1,81 @@
+// The report's script. It draws the whole page again whenever the reader changes anything.
+import { describeScenario } from '../../sweep/result.js';
+import type { PageData, Source } from '../page-data.js';
+import { protocolFilter, scenarioChoices } from './controls.js';
+import { h } from './dom.js';
+import { scenario } from './scenario.js';
+import { classesTable, comparisons, resultsTable } from './tables.js';
+import { trends } from './trends.js';
+import { View } from './view.js';
+import { winners } from './winners.js';
+
+const data: PageData = JSON.parse(document.getElementById('data')?.textContent ?? '');
+const measured = data.sources.filter(({ sweep }) => sweep.results.length > 0);
+const main = document.body.appendChild(h('main', null));
+const view = measured.length > 0 ? new View({ ...data, sources: measured }, draw) : undefined;
+
+let width = document.documentElement.clientWidth;
+draw();
+// A scroll bar that comes with the content changes the width too.
+new ResizeObserver(() => {
+  if (width === document.documentElement.clientWidth) return;
+  width = document.documentElement.clientWidth;
+  requestAnimationFrame(draw);
+}).observe(document.documentElement);
+
+function draw(): void {
+  const focused = document.activeElement?.id;
+  const content = view
+    ? [
+        protocolFilter(view),
+        winners(view),
+        ...comparisons(view),
+        scenarioChoices(view),
+        scenario(view),
+        classesTable(view),
+        ...trends(view),
+        resultsTable(view),
+      ]
+    : [h('p', null, 'No cell was measured.')];
+  main.replaceChildren(
+    h(
+      'div',
+      null,
+      h('h1', null, 'Concurrency-control protocols compared'),
+      data.sources.map(provenance),
+      content,
+    ),
+  );
+  if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+}
+
+function provenance({ name, sweep }: Source): HTMLElement {
+  const { machine, repeats, seconds, seed, date } = sweep;
+  const facts = [
+    `${machine.cpu}, ${machine.cores} cores, ${machine.platform}`,
+    `Node ${machine.node}, Lockpoint ${machine.lockpoint}`,
+    `${repeats} × ${seconds} s a cell, seed ${seed}`,
+    String(date).slice(0, 10),
+  ];
+  const faults = [
+    ...sweep.results
+      .filter((r) => r.brokenPromise)
+      .map((r) => `${r.protocol} broke its promise in ${describeScenario(r)}: ${r.violation}`),
+    ...sweep.failures.map(
+      (cell) => `${cell.protocol} failed in ${describeScenario(cell)}: ${cell.error}`,
+    ),
+  ];
+  return h(
+    'header',
+    null,
+    h(
+      'p',
+      { className: 'note' },
+      data.sources.length > 1 && h('strong', null, `${name}: `),
+      facts.join(' · '),
+    ),
+    h('code', null, sweep.command),
+    sweep.notes.map((note) => h('p', { className: 'note' }, String(note))),
+    faults.map((fault) => h('p', { className: 'fault' }, fault)),
+  );
+}

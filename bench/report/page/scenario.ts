@@ -1,0 +1,210 @@
+import { barX, dot, type PlotOptions, ruleY, text } from '@observablehq/plot';
+import { type CellResult, leadersOf, TIME_USES } from '../../sweep/result.js';
+import { count, h, micros, percent, section } from './dom.js';
+import { figure, widthFor } from './figure.js';
+import { labelOf, type View } from './view.js';
+
+const TIME_COLOURS = ['#4c9f70', '#f2c14e', '#d1495b', '#edae9a', '#3b7dd8', '#dddddd'];
+const TIME_WORDS = ['useful work', 'waiting', 'aborted work', 'backoff', 'the log', 'idling'];
+const REASON_COLOURS = [
+  '#4269d0',
+  '#efb118',
+  '#ff725c',
+  '#6cc5b0',
+  '#3ca951',
+  '#ff8ab7',
+  '#a463f2',
+  '#97bbf5',
+  '#9c6b4e',
+  '#9498a0',
+  '#1b3a57',
+  '#b8b814',
+  '#a11d33',
+  '#0e7c7b',
+  '#000000',
+];
+
+/** The answer for the scenario in focus, and the charts that explain it. */
+export function scenario(view: View): HTMLElement {
+  const results = view.focused;
+  if (results.length === 0)
+    return section(view.title(view.focus), 'None of the chosen protocols ran here.');
+  const frame: PlotOptions = {
+    width: widthFor(2, 420),
+    height: 20 * results.length + 50,
+    marginTop: 6,
+    marginBottom: 40,
+    marginRight: 24,
+    marginLeft: 16 + 6.6 * Math.max(...results.map((result) => labelOf(result).length)),
+    y: { domain: results.map(labelOf), label: null, tickSize: 0 },
+    color: { type: 'identity' },
+  };
+  return section(
+    view.title(view.focus),
+    Object.entries(view.focus.params)
+      .map((entry) => entry.join('='))
+      .join(' '),
+    h('p', { className: 'answer' }, answer(results)),
+    view.focus.oversubscribed &&
+      h(
+        'p',
+        { className: 'note' },
+        'There were more workers than cores, so this shows how each protocol copes with threads that lose theirs.',
+      ),
+    h(
+      'div',
+      { className: 'figures' },
+      throughput(view, results, frame),
+      time(results, frame),
+      latency(view, results, frame),
+      reasons(view, results, frame),
+    ),
+  );
+}
+
+function answer(results: CellResult[]): (HTMLElement | string)[] {
+  const { leaders, winner } = leadersOf(results);
+  const slowest = results.findLast(({ isolation }) => isolation === 'serializable');
+  if (!slowest || leaders.length === 0) return ['No serializable protocol is shown.'];
+  const names = h('strong', null, leaders.map(({ protocol }) => protocol).join(', '));
+  const verdict = winner
+    ? [
+        names,
+        ` is the fastest serializable protocol, at ${count(winner.throughput)} commits a second.`,
+      ]
+    : leaders.length > 1
+      ? ['No clear winner: the spreads of ', names, ' overlap.']
+      : [names, ' is ahead, but a single repeat has no spread to judge that by.'];
+  const spending = ({ protocol, time }: CellResult) => {
+    const [loss] = TIME_USES.slice(1).sort((a, b) => time[b] - time[a]);
+    const lost =
+      time[loss] < 0.005
+        ? ''
+        : `, and ${percent(time[loss])} on ${TIME_WORDS[TIME_USES.indexOf(loss)]}`;
+    return `${protocol} spends ${percent(time.useful)} of its time on useful work${lost}.`;
+  };
+  return [
+    ...verdict,
+    ` ${spending(leaders[0])}`,
+    leaders.includes(slowest) ? '' : ` At the other end, ${spending(slowest)}`,
+  ];
+}
+
+function throughput(view: View, results: CellResult[], frame: PlotOptions): HTMLElement {
+  const end = ({ spread }: CellResult) => spread.max;
+  return figure('Throughput', {
+    ...frame,
+    marginRight: 64,
+    x: { label: 'commits a second', tickFormat: '~s', ticks: 5, grid: true },
+    marks: [
+      barX(results, {
+        y: labelOf,
+        x: 'throughput',
+        fill: (r) => view.colourOf(r),
+        fillOpacity: 0.9,
+      }),
+      ruleY(results, {
+        y: labelOf,
+        x1: (r) => r.spread.min,
+        x2: end,
+        stroke: '#000',
+        marker: 'tick',
+      }),
+      text(results, {
+        y: labelOf,
+        x: end,
+        text: (r) => count(r.throughput),
+        textAnchor: 'start',
+        dx: 6,
+      }),
+    ],
+  });
+}
+
+function time(results: CellResult[], frame: PlotOptions): HTMLElement {
+  const uses = [...TIME_USES.entries()].filter(([, use]) =>
+    results.some((result) => result.time[use] > 0),
+  );
+  const parts = results.flatMap((result) =>
+    uses.map(([i, use]) => ({
+      y: labelOf(result),
+      x: result.time[use],
+      name: TIME_WORDS[i],
+      colour: TIME_COLOURS[i],
+    })),
+  );
+  return stacked('Where the time went', 'share of the time', parts, frame);
+}
+
+function reasons(view: View, results: CellResult[], frame: PlotOptions): HTMLElement {
+  const names = [
+    ...new Set(view.all.flatMap(({ abortsByReason }) => Object.keys(abortsByReason))),
+  ].sort();
+  const parts = results.flatMap((result) =>
+    Object.entries(result.abortsByReason).map(([name, aborts]) => ({
+      y: labelOf(result),
+      x: (result.abortRate * aborts) / result.aborts,
+      name,
+      colour: REASON_COLOURS[names.indexOf(name) % REASON_COLOURS.length],
+    })),
+  );
+  if (parts.length === 0)
+    return h(
+      'figure',
+      null,
+      h('figcaption', null, 'Why attempts abort'),
+      h('p', { className: 'note' }, 'None did.'),
+    );
+  return stacked('Why attempts abort', 'share of attempts', parts, frame);
+}
+
+function stacked(
+  title: string,
+  label: string,
+  parts: { y: string; x: number; name: string; colour: string }[],
+  frame: PlotOptions,
+) {
+  const bars = barX(parts, {
+    y: 'y',
+    x: 'x',
+    fill: 'colour',
+    title: ({ name, x }) => `${name}: ${percent(x, 1)}`,
+  });
+  const key = new Map(parts.map(({ name, colour }) => [name, colour]));
+  return figure(
+    title,
+    { ...frame, x: { label, tickFormat: '~%', ticks: 5, grid: true }, marks: [bars] },
+    [...key],
+  );
+}
+
+function latency(view: View, results: CellResult[], frame: PlotOptions): HTMLElement {
+  const timed = results.filter(({ latencyMicros }) => latencyMicros.p50 > 0);
+  const colour = (result: CellResult) => view.colourOf(result);
+  const at = (name: 'p50' | 'p99' | 'p999') => ({
+    y: labelOf,
+    x: (result: CellResult) => result.latencyMicros[name],
+    title: (result: CellResult) => `${name}: ${micros(result.latencyMicros[name])} µs`,
+  });
+  return figure('Latency: ● median, ○ 99th percentile, end of line 99.9th', {
+    ...frame,
+    x: {
+      type: 'log',
+      label: 'microseconds, retries included',
+      grid: true,
+      ticks: 4,
+      tickFormat: '~s',
+    },
+    marks: [
+      ruleY(timed, {
+        y: labelOf,
+        x1: at('p50').x,
+        x2: at('p999').x,
+        stroke: colour,
+        strokeWidth: 2,
+      }),
+      dot(timed, { ...at('p50'), fill: colour, r: 4 }),
+      dot(timed, { ...at('p99'), stroke: colour, fill: 'white', r: 4 }),
+    ],
+  });
+}

@@ -1,0 +1,68 @@
+import { type CellResult, describeScenario, groupBy, leadersOf } from '../../sweep/result.js';
+import { count, h, section, swatch } from './dom.js';
+import { type View, WORKERS } from './view.js';
+
+const LEADERS_NAMED = 3;
+
+/** For each workload, a grid of its scenarios: the last thing that varies across, the rest down. */
+export function winners(view: View): HTMLElement {
+  const tables = [...groupBy(view.shown, ({ workload }) => workload)].map(([workload, results]) => {
+    const down = view.dimensionsOf(workload);
+    const across = down.pop() ?? WORKERS;
+    const columnOf = (result: CellResult) => `${across.name} ${across.of(result) ?? 'none'}`;
+    const columns = [...groupBy(results, columnOf).keys()];
+    const rows = groupBy(results, (result) =>
+      down.map(({ name, of }) => `${name} ${of(result) ?? 'none'}`).join(', '),
+    );
+    const head = h(
+      'tr',
+      null,
+      h('th', null, workload),
+      columns.map((column) => h('th', null, column)),
+    );
+    const body = [...rows].map(([label, row]) =>
+      h(
+        'tr',
+        null,
+        h('th', null, label),
+        columns.map((column) =>
+          tile(
+            view,
+            row.filter((result) => columnOf(result) === column),
+          ),
+        ),
+      ),
+    );
+    return h('div', { className: 'scroll' }, h('table', { className: 'map' }, head, body));
+  });
+  return section(
+    'Which protocol wins where',
+    'Among the serializable protocols shown. Where the spreads of the repeats overlap, none wins. Choose a tile for its charts.',
+    tables,
+  );
+}
+
+function tile(view: View, results: CellResult[]): HTMLElement {
+  if (results.length === 0) return h('td', null);
+  const { leaders, winner } = leadersOf(results);
+  const named = leaders
+    .slice(0, LEADERS_NAMED)
+    .map((result) => h('span', null, swatch(view.colourOf(result)), result.protocol));
+  const more =
+    leaders.length > LEADERS_NAMED && h('span', null, `and ${leaders.length - LEADERS_NAMED} more`);
+  const isFocus = describeScenario(results[0]) === describeScenario(view.focus);
+  const button = h(
+    'button',
+    {
+      className: winner ? 'won' : 'tied',
+      style: winner ? `border-left-color: ${view.colourOf(winner)}` : '',
+      ariaPressed: String(isFocus),
+      onclick: () => view.change(() => Object.assign(view, { focus: results[0] })),
+    },
+    h('small', null, winner ? 'winner' : 'no clear winner'),
+    named,
+    more,
+    leaders.length > 0 && h('small', null, `${count(leaders[0].throughput)} a second`),
+  );
+  return h('td', null, button);
+}

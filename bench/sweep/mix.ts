@@ -1,0 +1,89 @@
+import { createHistogram } from 'node:perf_hooks';
+import { invalid, show } from '../../runtime/errors.js';
+import type { Random } from '../../workloads/random.js';
+import { type RequestKind, ROLLBACK } from '../../workloads/workload.js';
+
+/** Timing a request costs as much as a short one does, so only about this many are timed. */
+const SAMPLES_A_SECOND = 20_000;
+
+/** Counts requests, and times every nth. */
+export class Meter {
+  count = 0;
+  latencyNanos = createHistogram();
+  private every = 1;
+  private left = 1;
+
+  /** Counts a request, and says whether to time it. */
+  isDue(): boolean {
+    this.count++;
+    if (--this.left > 0) return false;
+    this.left = this.every;
+    return true;
+  }
+
+  record(ms: number): void {
+    this.latencyNanos.record(Math.max(1, Math.round(ms * 1e6)));
+  }
+
+  /** Hands over a lap's figures, and suits the sampling to their rate. */
+  take(seconds: number) {
+    const { count, latencyNanos } = this;
+    this.every = Math.max(1, Math.ceil(count / seconds / SAMPLES_A_SECOND));
+    this.count = 0;
+    this.left = 1;
+    this.latencyNanos = createHistogram();
+    return { count, latencyNanos };
+  }
+}
+
+/** Draws requests in the proportions of their weights, runs them, and meters each kind and all. */
+export class Mix {
+  readonly all = new Meter();
+  readonly kinds: { name: string; weight: number; request: RequestKind; meter: Meter }[];
+  private readonly totalWeight: number;
+
+  constructor(
+    kinds: Record<string, RequestKind>,
+    private readonly random: Random,
+  ) {
+    const entries = Object.entries(kinds ?? {});
+    const [bad] =
+      entries.find(([, kind]) => !(kind?.weight >= 0) || typeof kind.run !== 'function') ?? [];
+    if (bad !== undefined)
+      throw invalid(`the mix's ${show(bad)} needs a weight and a run function`);
+    this.kinds = entries
+      .filter(([, { weight }]) => weight > 0)
+      .map(([name, request]) => ({ name, weight: request.weight, request, meter: new Meter() }));
+    this.totalWeight = this.kinds.reduce((sum, { weight }) => sum + weight, 0);
+    if (this.kinds.length === 0) throw invalid('mix has to return at least one { weight, run }');
+  }
+
+  /** Latency runs from `dueAt` if there is one, and otherwise from now. */
+  runOne(dueAt?: number): void {
+    const { request, meter } = this.draw();
+    const timesAll = this.all.isDue();
+    const timesKind = meter.isDue();
+    const since = dueAt ?? (timesAll || timesKind ? performance.now() : 0);
+    try {
+      request.run();
+    } catch (error) {
+      // By its code, since a user's workload may have its own copy of the package.
+      if ((error as { code?: unknown })?.code !== (ROLLBACK as { code?: unknown }).code)
+        throw error;
+    }
+    if (!timesAll && !timesKind) return;
+    const ms = performance.now() - since;
+    if (timesAll) this.all.record(ms);
+    if (timesKind) meter.record(ms);
+  }
+
+  private draw() {
+    const { kinds } = this;
+    if (kinds.length === 1) return kinds[0];
+    let left = this.random.next() * this.totalWeight;
+    let index = 0;
+    for (; index < kinds.length - 1 && left >= kinds[index].weight; index++)
+      left -= kinds[index].weight;
+    return kinds[index];
+  }
+}

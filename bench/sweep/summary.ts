@@ -1,0 +1,92 @@
+import { availableParallelism } from 'node:os';
+import type { Isolation } from '../../index.js';
+import { familyOf, isAtLeast, isolationOf } from '../protocol-names.js';
+import {
+  type Cell,
+  type CellResult,
+  groupBy,
+  type HotKey,
+  type Latency,
+  type Run,
+  TIME_USES,
+} from './result.js';
+
+const HOTTEST_KEYS = 5;
+
+export function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+export const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
+
+export function addCounts(
+  all: readonly Readonly<Record<string, number>>[],
+): Record<string, number> {
+  const totals = new Map<string, number>();
+  for (const [name, count] of all.flatMap(Object.entries))
+    totals.set(name, (totals.get(name) ?? 0) + count);
+  return Object.fromEntries(totals);
+}
+
+export function hottestOf(keys: readonly HotKey[]): HotKey[] {
+  return [...groupBy(keys, ({ table, key }) => JSON.stringify([table, key])).values()]
+    .map((same) => ({ ...same[0], conflicts: sum(same.map(({ conflicts }) => conflicts)) }))
+    .sort((a, b) => b.conflicts - a.conflicts)
+    .slice(0, HOTTEST_KEYS);
+}
+
+function medianLatency(of: readonly { latencyMicros: Latency }[]): Latency {
+  const at = (name: keyof Latency) =>
+    Number(median(of.map(({ latencyMicros }) => latencyMicros[name])).toFixed(2));
+  return { p50: at('p50'), p99: at('p99'), p999: at('p999') };
+}
+
+export function summarise(cell: Cell, runs: readonly Run[], holdsFrom: Isolation): CellResult {
+  type Figure = { [Name in keyof Run]-?: Run[Name] extends number ? Name : never }[keyof Run];
+  const all = (name: Figure) => runs.map((run) => run[name]);
+  const [commits, aborts, rollbacks] = [
+    sum(all('commits')),
+    sum(all('aborts')),
+    sum(all('rollbacks')),
+  ];
+  const throughputs = all('throughput');
+  const isolation = isolationOf(cell.protocol);
+  const violation = runs.find((run) => run.violation)?.violation;
+  const classes = [...new Set(runs.flatMap((run) => Object.keys(run.classes)))].map((name) => {
+    const throughput = median(runs.map((run) => run.classes[name]?.throughput ?? 0));
+    return [
+      name,
+      { throughput, latencyMicros: medianLatency(runs.flatMap((run) => run.classes[name] ?? [])) },
+    ];
+  });
+  const time = TIME_USES.map((use) => [
+    use,
+    Number((sum(runs.map((run) => run.time[use])) / runs.length).toFixed(4)),
+  ]);
+  return {
+    ...cell,
+    isolation,
+    family: familyOf(cell.protocol),
+    throughput: median(throughputs),
+    throughputs,
+    spread: { min: Math.min(...throughputs), max: Math.max(...throughputs) },
+    commits,
+    aborts,
+    abortRate: aborts / (commits + aborts + rollbacks) || 0,
+    abortsByReason: addCounts(runs.map((run) => run.abortsByReason)),
+    rollbacks,
+    priorityRuns: sum(all('priorityRuns')),
+    latencyMicros: medianLatency(runs),
+    classes: Object.fromEntries(classes),
+    time: Object.fromEntries(time),
+    hottestKeys: hottestOf(runs.flatMap((run) => run.hottestKeys)),
+    wastedOperations: sum(all('wastedOperations')),
+    longestRetryStreak: Math.max(...all('longestRetryStreak')),
+    peakHeapBytes: Math.max(...all('peakHeapBytes')),
+    invariant: violation === undefined ? 'held' : 'violated',
+    violation,
+    brokenPromise: violation !== undefined && isAtLeast(isolation, holdsFrom),
+    oversubscribed: cell.workers > availableParallelism(),
+  };
+}

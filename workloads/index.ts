@@ -1,0 +1,1 @@
+export { type Client, defineWorkload, ROLLBACK, type WorkloadDefinition } from './workload.js';
