@@ -13,7 +13,6 @@ import {
   type ExecutorData,
   type Greeting,
   isPrimitive,
-  type PackedError,
   signatureOf,
   unpackError,
 } from './messages.js';
@@ -96,6 +95,7 @@ export class ExecutorPool {
 
   async close(): Promise<void> {
     await this.calls.whenEmpty();
+    this.supervisor.stop();
     await this.piscina.destroy();
   }
 
@@ -116,14 +116,14 @@ export class ExecutorPool {
     const batch: Batch = [this.signature, this.ledgers.indexOf(ledger)];
     for (const { procedure, args } of calls) batch.push(procedure, args.length, ...args);
     ledger.reset();
-    this.supervisor.watch(ledger);
+    const signal = this.supervisor.watch(ledger);
     let answer: Uint8Array | Greeting | undefined;
     let failure: unknown;
     try {
-      answer = await this.piscina.run(batch);
+      answer = await this.piscina.run(batch, { signal });
       if (answer && !(answer instanceof Uint8Array)) failure = refusal(answer);
     } catch (error) {
-      failure = ledger.condemned ? this.timedOut() : death(error);
+      failure = ledger.condemned && ledger.executor ? this.timedOut() : death(error);
       await this.supervisor.buried(ledger.executor?.thread ?? 0);
     }
     this.supervisor.unwatch(ledger);
@@ -137,7 +137,7 @@ export class ExecutorPool {
     const { log } = this;
     try {
       if (log && log.durable < log.appended) await log.whenDurable(log.appended);
-      for (const i of failed) calls[i].reject(unpackError(results[i] as PackedError));
+      for (const [i, error] of failed) calls[i].reject(error);
       for (let i = 0; i < calls.length; i++) calls[i].resolve(results[i]);
     } catch (error) {
       for (const call of calls) call.reject(error);

@@ -5,12 +5,13 @@ import { connect, type HeapConnection } from '../api/connection.js';
 import { checkFinished, type Procedure } from '../api/procedure.js';
 import { invalid, LockpointError, messageOf } from '../errors.js';
 import { sleep } from '../memory/sleep.js';
-import { Ledger, type Packed, pack, serialize } from './ledger.js';
+import { Ledger, type Packed, pack } from './ledger.js';
 import {
   type Batch,
   type ExecutorData,
   type Greeting,
   packError,
+  serialize,
   signatureOf,
 } from './messages.js';
 
@@ -54,7 +55,7 @@ async function start(): Promise<Greeting> {
     );
     procedures = exported.map(([, body]) => body as Procedure<unknown[]>);
     connection = await connect(data.contents);
-    connection.finishResult = packForCaller;
+    connection.attempts.finishResult = packForCaller;
     return { names: exported.map(([name]) => name) };
   } catch (error) {
     return { error: packError(error) };
@@ -72,7 +73,7 @@ async function load(url: string): Promise<Record<string, unknown>> {
 
 /** Packing now finds a result that cannot be sent, and keeps a reused row from changing later. */
 function packForCaller(result: unknown): Packed {
-  if (ledger.condemned) sleep(Infinity);
+  if (!ledger.pass()) sleep(Infinity);
   checkFinished(result);
   try {
     return pack(result);

@@ -1,20 +1,22 @@
-import { Deserializer, Serializer } from 'node:v8';
+import { messageOf, overLimit } from '../errors.js';
 import type { SlotId } from '../memory/slots.js';
+import { deserialize, type PackedError, serialize, unpackError } from './messages.js';
 
 /** Enough to make a message's cost small, and few enough that no call waits long on its batch. */
 export const MAX_BATCH_CALLS = 128;
 
-//     | executor's slot + 1 | its thread | calls done | condemned | a tag each | a number each | bytes |
+//     | executor's slot + 1 | its thread | calls done | passes | a tag each | a number each | bytes |
 //
-// The executor writes an entry before it counts the call as done. The pool writes only `condemned`.
+// The executor writes an entry before it counts the call as done.
 const SLOT = 0;
 const THREAD = 1;
 const DONE = 2;
-const CONDEMNED = 3;
+const PASSES = 3;
 const TAGS = 4;
 const NUMBERS_AT = (TAGS + MAX_BATCH_CALLS) * 4;
 const BYTES_AT = NUMBERS_AT + MAX_BATCH_CALLS * 8;
 const ROOM_BYTES = 2 ** 20;
+const CONDEMNED = -(2 ** 30);
 
 /** A constant's tag is its place here. For the rest, the number is the value, or a length. */
 const CONSTANTS = [undefined, null, false, true];
@@ -30,19 +32,6 @@ export function pack(value: unknown): Packed {
   if (value === undefined || value === null) return value;
   if (typeof value === 'number' || typeof value === 'boolean') return value;
   return serialize(value);
-}
-
-export function serialize(value: unknown): Uint8Array {
-  const serializer = new Serializer();
-  serializer.writeHeader();
-  serializer.writeValue(value);
-  return serializer.releaseBuffer();
-}
-
-function deserialize(bytes: Uint8Array): unknown {
-  const deserializer = new Deserializer(bytes);
-  deserializer.readHeader();
-  return deserializer.readValue();
 }
 
 /**
@@ -71,13 +60,23 @@ export class Ledger {
     return slot < 0 ? undefined : { slot, thread: this.words[THREAD] };
   }
 
-  /** Whether the executor is about to be terminated, and so must start no commit. */
-  get condemned(): boolean {
-    return Atomics.load(this.words, CONDEMNED) !== 0;
+  /** How often the executor has gone on from a procedure to its commit. */
+  get passes(): number {
+    return Atomics.load(this.words, PASSES);
   }
 
-  condemn(): void {
-    Atomics.store(this.words, CONDEMNED, 1);
+  get condemned(): boolean {
+    return this.passes < 0;
+  }
+
+  /** False if the executor is about to be terminated, and so must start no commit. */
+  pass(): boolean {
+    return Atomics.add(this.words, PASSES, 1) >= 0;
+  }
+
+  /** Succeeds only if there have been no more `passes`. */
+  condemn(passes: number): boolean {
+    return Atomics.compareExchange(this.words, PASSES, passes, CONDEMNED) === passes;
   }
 
   reset(): void {
@@ -111,9 +110,10 @@ export class Ledger {
     return fits;
   }
 
-  /** The results of the calls that are done. Those at the places in `failed` are packed errors. */
-  read(overflow: Uint8Array | undefined): { results: unknown[]; failed: number[] } {
-    const [results, failed]: [unknown[], number[]] = [[], []];
+  /** The results of the calls that are done. `failed` has the errors of any that threw. */
+  read(overflow: Uint8Array | undefined): { results: unknown[]; failed: Map<number, unknown> } {
+    const results: unknown[] = [];
+    const failed = new Map<number, unknown>();
     for (let call = 0, at = 0, { done } = this; call < done; call++) {
       const [tag, number] = [this.words[TAGS + call], this.numbers[call]];
       if (tag <= NUMBER) {
@@ -123,8 +123,16 @@ export class Ledger {
       const bytes = at + number <= ROOM_BYTES ? this.bytes.subarray(at, at + number) : overflow;
       if (!bytes) break;
       at += number;
-      results.push(deserialize(bytes));
-      if (tag === FAILURE) failed.push(call);
+      try {
+        results[call] = deserialize(bytes);
+        if (tag === FAILURE) failed.set(call, unpackError(results[call] as PackedError));
+      } catch (error) {
+        // A worker has a deeper stack, so it can pack what this thread cannot unpack.
+        const ending =
+          tag === FAILURE ? 'was rolled back, but its error' : 'has committed, but its result';
+        results[call] = undefined;
+        failed.set(call, overLimit(`the call ${ending} cannot be read: ${messageOf(error)}`));
+      }
     }
     return { results, failed };
   }

@@ -1,8 +1,8 @@
 import { types } from 'node:util';
+import { Deserializer, Serializer } from 'node:v8';
 import zlib from 'node:zlib';
 import type { HandleContents } from '../api/handle.js';
 import { type ErrorCode, LockpointError, show } from '../errors.js';
-import { serialize } from './ledger.js';
 
 export interface ExecutorData {
   readonly contents: HandleContents;
@@ -66,6 +66,19 @@ export function unpackError(packed: PackedError): unknown {
 export function isPrimitive(value: unknown): boolean {
   const type = typeof value;
   return value === null || (type !== 'object' && type !== 'function' && type !== 'symbol');
+}
+
+export function serialize(value: unknown): Uint8Array {
+  const serializer = new Serializer();
+  serializer.writeHeader();
+  serializer.writeValue(value);
+  return serializer.releaseBuffer();
+}
+
+export function deserialize(bytes: Uint8Array): unknown {
+  const deserializer = new Deserializer(bytes);
+  deserializer.readHeader();
+  return deserializer.readValue();
 }
 
 function isCloneable(value: unknown): boolean {

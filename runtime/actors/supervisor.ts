@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import type { Worker } from 'node:worker_threads';
 import type { Piscina } from 'piscina';
 import type { HandleContents } from '../api/handle.js';
@@ -7,15 +8,22 @@ import type { Ledger } from './ledger.js';
 
 /** A call that uses its `tx` times out by itself. It has this long to do so. */
 const GRACE_MS = 100;
-/** An executor that is busy in shared memory is not safe to end, so it gets this much longer. */
-const BUSY_GRACE_MS = 10_000;
+/** For an executor that is still starting; or is busy in shared memory, and so not safe to end. */
+const LONG_GRACE_MS = 10_000;
+
+/** A batch in flight, as it was at the last look. `progress` is the calls done, and `since` when. */
+interface Watch {
+  progress: number;
+  since: number;
+  passes: number;
+  readonly signal: EventEmitter;
+}
 
 /** Ends executors that are stuck in a call, and rolls back after any that ends. */
 export class Supervisor {
   private readonly words: Int32Array;
   private readonly threads = new Map<number, { worker: Worker; buried: Promise<void> }>();
-  /** For each batch in flight, how many calls were done at the last look, and since when. */
-  private readonly watched = new Map<Ledger, { done: number; since: number }>();
+  private readonly watched = new Map<Ledger, Watch>();
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -27,13 +35,20 @@ export class Supervisor {
     piscina.on('workerCreate', () => this.adoptThreads());
   }
 
-  watch(ledger: Ledger): void {
-    this.watched.set(ledger, { done: -1, since: 0 });
+  /** Returns the signal by which it takes back a batch that no executor starts on. */
+  watch(ledger: Ledger): EventEmitter {
+    const signal = new EventEmitter();
+    this.watched.set(ledger, { progress: NaN, since: 0, passes: 0, signal });
     this.timer ??= this.lookLater();
+    return signal;
   }
 
   unwatch(ledger: Ledger): void {
     this.watched.delete(ledger);
+  }
+
+  stop(): void {
+    clearTimeout(this.timer);
   }
 
   /** Resolves once a thread that is ending has ended, and has been rolled back. */
@@ -54,21 +69,30 @@ export class Supervisor {
   }
 
   private lookLater(): NodeJS.Timeout {
-    const periodMs = Math.min(Math.max(this.contents.timeoutMs / 8, 10), 1000);
-    return setTimeout(() => this.look(), periodMs).unref();
+    const periodMs = Math.min(Math.max(this.contents.timeoutMs / 8, 10), 250);
+    return setTimeout(() => this.look(), periodMs);
   }
 
   private look(): void {
     const now = performance.now();
     for (const [ledger, seen] of this.watched) {
-      const { executor, done } = ledger;
-      if (executor === undefined) continue;
-      if (done !== seen.done) Object.assign(seen, { done, since: now });
-      const graceMs = isBusy(this.words, executor.slot) ? BUSY_GRACE_MS : GRACE_MS;
-      if (now - seen.since < this.contents.timeoutMs + graceMs) continue;
-      ledger.condemn();
-      void this.threads.get(executor.thread)?.worker.terminate();
+      const { executor, done, passes } = ledger;
+      const progress = executor ? done : -1;
+      if (progress !== seen.progress) Object.assign(seen, { progress, since: now });
+      const isOverdue = now - seen.since >= this.patienceMs(ledger);
+      if (isOverdue && ledger.condemn(seen.passes)) {
+        if (executor) void this.threads.get(executor.thread)?.worker.terminate();
+        else seen.signal.emit('abort');
+      }
+      seen.passes = Math.max(passes, 0);
     }
     this.timer = this.watched.size > 0 ? this.lookLater() : undefined;
+  }
+
+  private patienceMs({ executor }: Ledger): number {
+    const { timeoutMs } = this.contents;
+    // If a new worker dies as it loads, piscina leaves the batch in its queue with nobody to take it.
+    if (!executor) return this.piscina.threads.length === 0 ? 0 : timeoutMs + LONG_GRACE_MS;
+    return timeoutMs + (isBusy(this.words, executor.slot) ? LONG_GRACE_MS : GRACE_MS);
   }
 }

@@ -1,9 +1,8 @@
 import { invalid, LockpointError } from '../errors.js';
 import { Journal } from '../log/journal.js';
 import { LogBuffer } from '../log/log-buffer.js';
-import { halt, isHalted, throwIfHalted } from '../memory/halt.js';
+import { isHalted, throwIfHalted } from '../memory/halt.js';
 import { Heap } from '../memory/heap.js';
-import { latchesHeld } from '../memory/latch.js';
 import { sleep } from '../memory/sleep.js';
 import type { SlotId } from '../memory/slots.js';
 import { Session } from '../session.js';
@@ -12,11 +11,11 @@ import type { Profile } from '../transaction/profiler.js';
 import { loadProtocol, type ProtocolClass } from '../transaction/protocol.js';
 import { COMMITS, Counters, PRIORITY_RUNS, ROLLBACKS } from '../transaction/stats.js';
 import { NO_ROOM, OVERDUE, Transaction } from '../transaction/transaction.js';
+import { Attempts, RETRY } from './attempt.js';
 import { Driver } from './driver.js';
 import { fromHandle, type Handle, type HandleContents } from './handle.js';
-import { checkCallable, checkFinished, declarationsOf, type Procedure } from './procedure.js';
+import { checkCallable, declarationsOf, type Procedure } from './procedure.js';
 import { rescueTheDead } from './rescue.js';
-import { HeapTx } from './tx.js';
 
 /** One thread's way into a database. */
 export interface Connection {
@@ -53,16 +52,10 @@ const COLLECTION_PATIENCE_MS = 250;
 /** A dead thread may block nobody and still hold back garbage, so calls look for one now and then. */
 const CALLS_BETWEEN_RESCUES = 2 ** 14;
 
-const OUT_OF_STACK = 'a thread ran out of stack while it was changing shared memory';
-
-const RETRY = Symbol('retry');
-
 export class HeapConnection implements Connection {
-  /** Vets a result, and may replace it, while the transaction can still be rolled back. */
-  finishResult: (result: unknown) => unknown = checkFinished;
+  readonly attempts: Attempts;
   private readonly session: Session;
   private readonly txn: Transaction;
-  private readonly driver: Driver;
   private readonly gate: PriorityGate;
   private readonly counters: Counters;
   /** Set if `transact` waits for the disk. */
@@ -80,8 +73,8 @@ export class HeapConnection implements Connection {
     this.session.vitals.register();
     const journal = log && new Journal(this.session, log);
     this.txn = new Transaction(this.session, ProtocolClass, contents.protocol.settings, journal);
-    this.driver = new Driver(this.txn, this.rescue);
     this.gate = new PriorityGate(this.session, this.rescue);
+    this.attempts = new Attempts(new Driver(this.txn, this.rescue), this.gate);
     this.counters = new Counters(heap, this.session.slot);
     this.syncLog = log?.settings.durability === 'sync' ? log : undefined;
     if (this.session.slots.closed) throw closed('database');
@@ -150,7 +143,7 @@ export class HeapConnection implements Connection {
       const accountedMs = totals.waitingMs + totals.logMs;
       txn.alone = this.gate.enter(txn.attempt, txn.deadline);
       if (txn.alone) this.counters.count(PRIORITY_RUNS);
-      const result = this.attempt(body, args);
+      const result = this.attempts.run(body, args);
       if (result !== RETRY) return result;
 
       const { cause } = txn;
@@ -168,68 +161,6 @@ export class HeapConnection implements Connection {
       since = performance.now();
       totals.backoffMs += since - abortedAt;
     }
-  }
-
-  private attempt<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
-    const { txn, driver } = this;
-    const { vitals, heap } = this.session;
-    let committed = false;
-    vitals.busy();
-    txn.start();
-    try {
-      driver.begin();
-      const result = this.runBody(body, args);
-      if (!this.prepare()) return RETRY;
-      txn.install();
-      committed = true;
-      return result;
-    } catch (error) {
-      throwIfHalted(heap.words);
-      // An error is only real if the reads that led to it could have committed.
-      txn.dropWrites();
-      if (this.prepare()) throw error;
-      return RETRY;
-    } finally {
-      if (txn.cause) this.noteAbort();
-      // After a halt nothing shared can be trusted, and nobody needs it any more.
-      if (!isHalted(heap.words)) txn.end(committed);
-      this.gate.leave();
-    }
-  }
-
-  /** User code runs with the thread marked safe, and has to come back with no latch held. */
-  private runBody<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
-    const { driver } = this;
-    const { vitals, heap } = this.session;
-    const latches = latchesHeld();
-    const tx = new HeapTx(driver);
-    driver.current = tx;
-    vitals.safe();
-    try {
-      const returned = body(tx, ...args);
-      driver.current = undefined;
-      return this.finishResult(returned);
-    } finally {
-      driver.current = undefined;
-      vitals.busy();
-      if (latchesHeld() > latches) halt(heap.words, 'WORKER_DIED', OUT_OF_STACK);
-      throwIfHalted(heap.words);
-    }
-  }
-
-  private prepare(): boolean {
-    try {
-      return this.driver.prepare();
-    } catch (error) {
-      if (this.txn.isOver()) return false;
-      throw error;
-    }
-  }
-
-  private noteAbort(): void {
-    const { profiler, slots, slot } = this.session;
-    profiler.totals.wastedOperations += slots.workOf(slot);
-    if (this.txn.cause?.reason) this.driver.noteConflict();
   }
 
   private awaitDisk(log: LogBuffer): void {

@@ -26,6 +26,9 @@ export function rescueTheDead(contents: HandleContents, exited?: number): void {
 /** `Transaction.end`, from what the heap holds alone. */
 function rollBack(heap: Heap, { catalog, log }: HandleContents, slot: SlotId): void {
   const session = new Session(heap, catalog, slot);
+  // If this thread dies too, that has to show.
+  session.vitals.busy();
+  session.vitals.register();
   session.store.discardAll(session.tables);
   new Dependencies(heap, session.slots, slot).abandon();
   session.locks.releaseAll();

@@ -24,6 +24,8 @@ export function writeCheckpoint(disk: Disk, log: Log, session: Session, salt: nu
   const { end, active } = log.survey();
   const readFrom = Math.min(end, ...active.map(({ horizon }) => horizon));
   const segments = listSegments(disk).filter(({ start }) => start <= readFrom);
+  // The last of those may be so new that its name is not yet on disk.
+  disk.syncFolder();
   const writer = new CheckpointWriter(disk, salt, {
     tables: session.tables.map(({ definition: { name, ordered, columns } }) => ({
       name,

@@ -27,13 +27,14 @@ export class FolderLock {
     const claim = `lock.${process.pid}.${birthOf(process.pid)}.${inode}.${randomUUID().slice(0, 8)}`;
     for (let tries = 1; ; tries++) {
       disk.open(claim, 'create').close();
-      const holder = disk
-        .list()
+      const names = disk.list();
+      const holder = names
         .map((name) => (name === claim ? null : CLAIM.exec(name)))
-        .find((other) => other?.[3] === inode && birthOf(Number(other[1])) === other[2]);
-      if (!holder) return new FolderLock(disk, claim);
+        .find((other) => other?.[3] === inode && isAlive(Number(other[1]), other[2]));
+      // A holder that has closed since may have cleared this claim away.
+      if (!holder && names.includes(claim)) return new FolderLock(disk, claim);
       disk.remove(claim);
-      if (tries === TRIES) {
+      if (holder && tries >= TRIES) {
         throw new LockpointError('LOCKED', `${folder} is already open, in process ${holder[1]}`);
       }
       await setTimeout(20 * Math.random());
@@ -62,6 +63,11 @@ function makeFolder(folder: string): void {
   }
 }
 
+function isAlive(pid: number, claimedBirth: string): boolean {
+  const birth = birthOf(pid);
+  return birth !== 'dead' && (birth === claimedBirth || [birth, claimedBirth].includes('unknown'));
+}
+
 /** Tells a live process from any that had its id before, where the system can. */
 function birthOf(pid: number): string {
   try {
@@ -75,6 +81,6 @@ function birthOf(pid: number): string {
     const boot = readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').slice(0, 8);
     return state === 'Z' ? 'dead' : `${boot}_${fields[18]}`;
   } catch {
-    return 'alive';
+    return 'unknown';
   }
 }

@@ -87,10 +87,12 @@ export class Journal {
     if (!log.hasBegun(session.slot)) return;
     try {
       // Recovery needs no such record, but it can then forget the transaction sooner.
-      if (committed || log.sealed) return;
+      if (committed) return;
       log.open();
       records.mark(ABORT);
       this.close();
+    } catch (error) {
+      if (!log.sealed) throw error;
     } finally {
       log.noteEnd(session.slot);
     }

@@ -36,6 +36,7 @@ export function readLog(
         checkIsEnd(
           disk,
           reader,
+          position,
           segments.filter((other) => other.start > start),
         );
         if (position < checkpoint.logEnd)
@@ -77,15 +78,15 @@ function readSegment(
   return { position, continued: false };
 }
 
-/** A later segment may exist, if the crash came just as it was made, but it cannot have a frame. */
-function checkIsEnd(disk: Disk, reader: FrameReader, later: Segment[]): void {
+/** A later segment may exist, if the crash came just as it was made: at the end, with no frame. */
+function checkIsEnd(disk: Disk, reader: FrameReader, end: number, later: Segment[]): void {
   const hasFrames = ({ name }: Segment) => {
     const file = disk.open(name, 'read');
     const sizeBytes = file.size();
     file.close();
     return sizeBytes > FILE_HEADER_BYTES;
   };
-  if (reader.hasLaterFrame() || later.some(hasFrames)) {
+  if (reader.hasLaterFrame() || later.some((next) => next.start !== end || hasFrames(next))) {
     throw reader.corrupt('the log is damaged here, and goes on afterwards');
   }
 }

@@ -19,8 +19,14 @@ export class LogWriter {
     private readonly salt: number,
     end: LogEnd,
   ) {
-    for (const { name, start } of listSegments(disk))
-      if (start > end.segment.start) disk.remove(name);
+    const segments = listSegments(disk);
+    for (const { name, start } of segments) if (start > end.segment.start) disk.remove(name);
+    // A kill may have come just before the sync of the frame that leads on to the last segment.
+    for (const { name } of segments.filter(({ start }) => start < end.segment.start).slice(-1)) {
+      const previous = disk.open(name, 'update');
+      previous.sync();
+      previous.close();
+    }
     disk.syncFolder();
     const file = disk.open(end.segment.name, 'update');
     if (end.tornBytes > 0) file.truncate(end.offset);

@@ -36,7 +36,7 @@ export function readTransactions(
   return end;
 }
 
-/** The writes that a checkpoint may hold, though their transaction never committed. */
+/** The writes made in place by a transaction that never committed. */
 export function toUndo({ began, writes, commit }: LoggedTransaction, { redoFrom }: Checkpoint) {
   return commit || began < redoFrom ? [] : writes.filter(({ type }) => type === UPDATE);
 }
@@ -60,7 +60,10 @@ export function recover(disk: Disk, session: Session): LogEnd {
   const restore = restorer(session);
   const checkpoint = readCheckpoint(disk, (row) => restore(row, row.value)) as Checkpoint;
   readTransactions(disk, checkpoint, (txn) => {
-    for (const write of toUndo(txn, checkpoint)) restore(write, write.old);
+    for (const write of toUndo(txn, checkpoint)) {
+      // A write that came after the checkpoint is in no file but the log, so it is undone already.
+      if (write.position < checkpoint.logEnd) restore(write, write.old);
+    }
   });
   return readTransactions(disk, checkpoint, (txn) => {
     for (const write of toRedo(txn, checkpoint)) restore(write, write.value);

@@ -4,7 +4,7 @@ import { GLOBAL, HALT_WORDS, WORD_BYTES } from './heap.js';
 //     | state | the message's length in bytes | the message |
 //
 // The first thread to halt the database writes the message, and then the state that publishes it.
-const STATE = GLOBAL.halt;
+export const HALT_STATE = GLOBAL.halt;
 const LENGTH_BYTES = GLOBAL.halt + 1;
 const MESSAGE = GLOBAL.halt + 2;
 
@@ -13,26 +13,38 @@ const CLAIMED = -1;
 /** A halted state is one more than its code's place here. */
 const CODES = ['IO', 'WORKER_DIED'] satisfies ErrorCode[];
 
+/** A thread with no stack left can call nothing, so it halts by storing this state directly. */
+export const OUT_OF_STACK = 1 + CODES.length;
+
+const stopped = (why: string) =>
+  `the database has stopped, and must be closed and opened again: ${why}`;
+
 const messageBytes = (words: Int32Array) =>
   Buffer.from(words.buffer, MESSAGE * WORD_BYTES, (HALT_WORDS - 2) * WORD_BYTES);
 
 /** Stops the database for good. From now on every thread fails with this error, or an earlier one. */
 export function halt(words: Int32Array, code: (typeof CODES)[number], why: string): LockpointError {
-  const message = `the database has stopped, and must be closed and opened again: ${why}`;
-  if (Atomics.compareExchange(words, STATE, RUNNING, CLAIMED) === RUNNING) {
+  const message = stopped(why);
+  if (Atomics.compareExchange(words, HALT_STATE, RUNNING, CLAIMED) === RUNNING) {
     words[LENGTH_BYTES] = messageBytes(words).write(message);
-    Atomics.store(words, STATE, 1 + CODES.indexOf(code));
+    Atomics.store(words, HALT_STATE, 1 + CODES.indexOf(code));
   }
   return haltError(words) ?? new LockpointError(code, message);
 }
 
 export function isHalted(words: Int32Array): boolean {
-  return words[STATE] > RUNNING;
+  return words[HALT_STATE] > RUNNING;
 }
 
 export function haltError(words: Int32Array): LockpointError | undefined {
   if (!isHalted(words)) return undefined;
-  const code = CODES[Atomics.load(words, STATE) - 1];
+  if (words[HALT_STATE] === OUT_OF_STACK) {
+    return new LockpointError(
+      'WORKER_DIED',
+      stopped('a thread ran out of stack while it was changing shared memory'),
+    );
+  }
+  const code = CODES[Atomics.load(words, HALT_STATE) - 1];
   return new LockpointError(code, messageBytes(words).toString('utf8', 0, words[LENGTH_BYTES]));
 }
 

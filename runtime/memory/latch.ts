@@ -11,8 +11,8 @@ const CONTENDED = 2;
 /** About a microsecond. A holder that takes longer has probably lost its core. */
 const SPINS = 200;
 
-/** How many latches this thread has. */
-const held = new Int32Array(1);
+/** How many latches this thread has. If that is up after an exception, it was cut short in one. */
+export const latchesHeld = new Int32Array(1);
 
 /** Throws if the database has halted, since the holder may then never let go. */
 export function latch(words: Int32Array, at: number): void {
@@ -21,18 +21,13 @@ export function latch(words: Int32Array, at: number): void {
 
 export function tryLatch(words: Int32Array, at: number): boolean {
   if (Atomics.compareExchange(words, at, FREE, HELD) !== FREE) return false;
-  held[0]++;
+  latchesHeld[0]++;
   return true;
 }
 
 export function unlatch(words: Int32Array, at: number): void {
   if (Atomics.exchange(words, at, FREE) === CONTENDED) Atomics.notify(words, at, 1);
-  held[0]--;
-}
-
-/** Where this thread should hold no latch, a change in this shows that it was cut short in one. */
-export function latchesHeld(): number {
-  return held[0];
+  latchesHeld[0]--;
 }
 
 export function isLatched(words: Int32Array, at: number): boolean {
@@ -48,7 +43,7 @@ function latchSlowly(words: Int32Array, at: number): void {
     haltIfDiedBusy(words);
     throwIfHalted(words);
   }
-  held[0]++;
+  latchesHeld[0]++;
 }
 
 const LOADS_STAY_IN_ORDER = process.arch === 'x64';

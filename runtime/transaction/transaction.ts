@@ -168,7 +168,7 @@ export class Transaction {
     if (this.cause === undefined) this.protocol.release(access, keepRead);
   }
 
-  /** Once this is DONE, the transaction may `install`, and no other can stop it. */
+  /** Once this is DONE, the transaction may commit, and no other can stop it. */
   prepare(): Step {
     const source = this.dependencies.pending();
     if (this.isOver()) return ABORT;
@@ -176,9 +176,12 @@ export class Transaction {
     return this.wait('it read what {rival} wrote, and {rival} has not committed', NIL, source);
   }
 
-  /** Throws, with nothing installed, if the log takes no more. */
-  install(): void {
+  /** Throws if the log takes no more. Otherwise the transaction has committed, and must `install`. */
+  logCommit(): void {
     if (this.writes.length > 0) this.journal?.commit(this.writes);
+  }
+
+  install(): void {
     const { store } = this.session;
     const { keepsOldVersions } = this.protocol;
     for (let access = this.writes.pop(); access !== undefined; access = this.writes.pop()) {

@@ -6,8 +6,6 @@ import { expect, test } from 'vitest';
 import { protocols } from '../../dist/index.js';
 import { CLI, expectRefusal, lockpoint, lockpointJson } from '../support/cli.js';
 
-const BRIEF = '--seconds 0.1 --repeats 1';
-
 test('comma lists multiply into a grid, and each cell has its figures', () => {
   const { machine, results } = lockpointJson(
     'bench --protocol silo,2pl-rigorous:no-wait --set rows=1000 --set batch=false,true --workers 2 --seconds 0.05',
@@ -61,9 +59,9 @@ test("ycsb's invariant can fail", () => {
 test('the table stars a serializable protocol, and marks a crowded cell', () => {
   const crowd = availableParallelism() + 1;
   const { stdout, stderr } = lockpoint(
-    `bench --protocol none,serial --workload bank --workers ${crowd} ${BRIEF}`,
+    `bench --protocol none,serial --workload bank --workers ${crowd} --seconds 0.05 --repeats 2`,
   );
-  expect(stdout).toMatch(/^★ +serial +[\d,]+ +█/m);
+  expect(stdout).toMatch(/^★ +serial +[\d,]+ +\d+% +█/m);
   expect(stdout).toContain('more workers than cores');
   expect(stderr).toBe('');
 });

@@ -94,6 +94,14 @@ test.each([
   expect(filesOf(path)).toEqual(before);
 });
 
+test('a segment cut short is no tear if another was made after it', async () => {
+  const path = await folderWithHistory();
+  const [cut, empty] = segmentsOf(path).slice(-2);
+  truncateSync(empty, 20);
+  truncateSync(cut, 1500);
+  await expect(open({ path })).rejects.toMatchObject({ code: 'CORRUPT' });
+});
+
 test("another database's segment is refused", async () => {
   const [path, foreign] = [await folderWithHistory(), await folderWithHistory()];
   cpSync(middle(foreign), middle(path));

@@ -1,5 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
+import { rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { expect, test } from 'vitest';
@@ -43,6 +45,20 @@ test.each([
     expect(rows.map(([, count]) => count)).toEqual(Array(198).fill(1));
   },
 );
+
+test('if no replacement will start, calls fail and close returns; if one will, they go on', async () => {
+  const [module, flag] = ['module.mjs', 'flag'].map((name) => join(scratchFolder(), name));
+  const guard = `if ((await import('node:fs')).existsSync(${JSON.stringify(flag)})) process.exit(1);`;
+  writeFileSync(module, `export * from '${procedures}'; ${guard}`);
+  const db = await openForTest({ procedures: module, workers: 1 });
+  writeFileSync(flag, '');
+  expect(await outcomes([db.call('die', 'exit'), db.call('get', 1)])).toEqual([
+    'WORKER_DIED',
+    'WORKER_DIED',
+  ]);
+  rmSync(flag);
+  expect(await db.call('increment', 1)).toBe(1);
+});
 
 test('an executor that runs out of memory is replaced', () => {
   const options = {

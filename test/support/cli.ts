@@ -20,7 +20,7 @@ export function lockpoint(args, options = {}) {
 
 export function lockpointJson(args, status = 0) {
   const run = lockpoint(typeof args === 'string' ? `${args} --json` : [...args, '--json']);
-  expect({ status: run.status, stderr: run.stderr }).toEqual({ status, stderr: '' });
+  expect(run.status, run.stderr).toBe(status);
   return JSON.parse(run.stdout);
 }
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../dist/workloads/random.js';
-import { drawRequests, REQUESTS } from '../../dist/workloads/ycsb.js';
+import { drawRequests, REQUESTS } from '../../dist/workloads/ycsb/reference.js';
 import { Zipf } from '../../dist/workloads/zipf.js';
 import { range } from '../support/database.js';
 

@@ -59,6 +59,12 @@ test('a call that fails does so alone, with its error whole, and leaves no trace
   expect(await db.call('get', 'failed')).toBeUndefined();
 });
 
+test('a result that is too deep to unpack fails its own call', async () => {
+  const db = await openPool();
+  await expect(db.call('nested', 5000)).rejects.toThrow(/result cannot be (read|sent)/);
+  expect(await db.call('nested', 1)).toEqual({ value: {} });
+});
+
 test('a full queue refuses calls, and producers can wait for room', async () => {
   const db = await openPool({ maxPendingCalls: 8 });
   const calls = range(8).map(() => db.call('increment', 'n'));

@@ -11,6 +11,12 @@ export function increment(tx, key) {
   return next;
 }
 
+export function nested(_, depth) {
+  let value = {};
+  for (let i = 0; i < depth; i++) value = { value };
+  return value;
+}
+
 export function meetOthers(_, words, count) {
   meet(words, 0, count);
   return threadId;

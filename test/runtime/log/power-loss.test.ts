@@ -95,6 +95,24 @@ describe.each([
   });
 });
 
+test('a kill at any step, then more commits, then a power cut', async () => {
+  const disk = new SimulatedDisk();
+  const kills = [];
+  disk.beforeStep = () => kills.push(disk.afterKill());
+  await live(disk, {}, () => {});
+  const random = new Random(SEED);
+  for (const killed of kills) {
+    const db = await openByHand(killed);
+    const commits = db.run((t) => t.get(0) ?? 0) + 1;
+    db.run((t) => step(t, commits));
+    db.flush();
+    for (const _ of range(4)) {
+      const { run } = await openByHand(killed.afterPowerCut(random));
+      expect(run((t) => t.scan())).toEqual(stateAfter(commits));
+    }
+  }
+});
+
 test.each(['files', 'folder'])(
   'the same test fails when the sync of %s is taken out',
   async (kind) => {

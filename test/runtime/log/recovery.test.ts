@@ -44,6 +44,18 @@ test('a checkpoint may hold uncommitted values, and names their transaction', as
   expect(await contentsOf(new FolderDisk(folder))).toEqual({ A: 1000, B: 2000, C: 700 });
 });
 
+test('rollbacks in the log need no room in the heap', async () => {
+  const disk = new SimulatedDisk();
+  const db = await openByHand(disk, { protocol: '2pl-strict', logging: 'immediate' });
+  for (let key = 0; key < 60; key++) {
+    db.run((t) => t.put(key, new Uint8Array(20_000)));
+    errorOf(() => db.run((t) => [t.delete(key), null.fail]));
+    db.run((t) => t.delete(key));
+    if (key % 20 === 19) db.flush();
+  }
+  expect(await contentsOf(disk)).toEqual({});
+});
+
 describe.each(['deferred', 'immediate'])('with %s logging', (logging) => {
   test.each(['to-basic', 'to-thomas', 'mvto', '2pl-basic', 'none'])(
     'under %s, a commit that comes late does not bring back what a later write replaced',

@@ -1,0 +1,101 @@
+import { HALT_STATE, isHalted, OUT_OF_STACK, throwIfHalted } from '../memory/halt.js';
+import { latchesHeld } from '../memory/latch.js';
+import type { Session } from '../session.js';
+import type { PriorityGate } from '../transaction/priority.js';
+import type { Transaction } from '../transaction/transaction.js';
+import type { Driver } from './driver.js';
+import { checkFinished, type Procedure } from './procedure.js';
+import { HeapTx } from './tx.js';
+
+/** What an attempt returns if it has aborted. The transaction's `cause` says why. */
+export const RETRY = Symbol('retry');
+
+/** Runs a procedure once, from begin to commit or rollback. */
+export class Attempts {
+  /** Vets a result, and may replace it, while the transaction can still be rolled back. */
+  finishResult: (result: unknown) => unknown = checkFinished;
+  private readonly txn: Transaction;
+  private readonly session: Session;
+
+  constructor(
+    private readonly driver: Driver,
+    private readonly gate: PriorityGate,
+  ) {
+    this.txn = driver.txn;
+    this.session = driver.txn.session;
+  }
+
+  /** A stack overflow can strike in any call, and halts the database if it leaves anything half done. */
+  run<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
+    const { txn } = this;
+    const { vitals, heap } = this.session;
+    const latches = latchesHeld[0];
+    let committed = false;
+    let ended = false;
+    vitals.busy();
+    txn.start();
+    try {
+      try {
+        this.driver.begin();
+        const result = this.runBody(body, args);
+        if (!this.prepare()) return RETRY;
+        txn.logCommit();
+        committed = true;
+        txn.install();
+        return result;
+      } catch (error) {
+        if (committed || latchesHeld[0] > latches) heap.words[HALT_STATE] ||= OUT_OF_STACK;
+        throwIfHalted(heap.words);
+        // An error is only real if the reads that led to it could have committed.
+        txn.dropWrites();
+        if (this.prepare()) throw error;
+        return RETRY;
+      } finally {
+        this.end(committed);
+        ended = true;
+      }
+    } finally {
+      if (!ended) heap.words[HALT_STATE] ||= OUT_OF_STACK;
+    }
+  }
+
+  /** User code runs with the thread marked safe. If it swallows an overflow, a latch may be left. */
+  private runBody<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
+    const { driver } = this;
+    const { vitals, heap } = this.session;
+    const latches = latchesHeld[0];
+    const tx = new HeapTx(driver);
+    driver.current = tx;
+    vitals.safe();
+    try {
+      const returned = body(tx, ...args);
+      driver.current = undefined;
+      return this.finishResult(returned);
+    } finally {
+      driver.current = undefined;
+      if (latchesHeld[0] > latches) heap.words[HALT_STATE] ||= OUT_OF_STACK;
+      vitals.busy();
+      throwIfHalted(heap.words);
+    }
+  }
+
+  private end(committed: boolean): void {
+    const { txn } = this;
+    const { profiler, slots, slot, heap } = this.session;
+    // After a halt nothing shared can be trusted, and nobody needs it any more.
+    if (isHalted(heap.words)) return;
+    if (txn.cause) profiler.totals.wastedOperations += slots.workOf(slot);
+    if (txn.cause?.reason) this.driver.noteConflict();
+    txn.end(committed);
+    this.gate.leave();
+  }
+
+  private prepare(): boolean {
+    try {
+      return this.driver.prepare();
+    } catch (error) {
+      if (this.txn.isOver()) return false;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,81 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { chromium as browsers } from 'playwright-core';
+import { expect, onTestFinished, test } from 'vitest';
+import { expectRefusal, lockpointJson, ROOT, scratchFolder } from '../support/cli.js';
+import { chromium, has } from '../support/extras.js';
+
+const FLAGS = ['--disable-background-networking', '--disable-component-update', '--disable-quic'];
+
+test.runIf(has('chromium', chromium))(
+  'the report opens offline, draws, filters, sorts and compares',
+  async () => {
+    const folder = scratchFolder();
+    const grid =
+      '--protocol silo,serial,none --workers 1,2 --set counters=1,9 --seconds 0.03 --warmup 0 --repeats 1';
+    const sweep = lockpointJson(
+      `bench --workload ${join(ROOT, 'test/bench/own-workload.js')} ${grid} --out ${folder}`,
+    );
+    const doubled = sweep.results.map((result) => ({
+      ...result,
+      throughput: 2 * result.throughput,
+    }));
+    writeFileSync(join(folder, 'later.json'), JSON.stringify({ ...sweep, results: doubled }));
+    const { report } = lockpointJson([
+      'report',
+      folder,
+      join(folder, 'later.json'),
+      '--out',
+      join(folder, 'both.html'),
+    ]);
+
+    const browser = await browsers.launch({ executablePath: chromium, args: FLAGS });
+    onTestFinished(() => browser.close());
+    const page = await browser.newPage({ offline: true });
+    const trouble = [];
+    page.on('console', (message) => trouble.push(message.text()));
+    page.on('pageerror', (error) => trouble.push(error.message));
+    page.on(
+      'request',
+      (request) => request.url().startsWith('file:') || trouble.push(request.url()),
+    );
+    await page.goto(pathToFileURL(report).href);
+
+    expect(await page.locator('h2').allTextContents()).toEqual(
+      expect.arrayContaining(['Which protocol wins where', 'Against counters', 'Against workers']),
+    );
+    expect(await page.locator('figure > svg').count()).toBeGreaterThan(10);
+    expect(await page.locator('.map th').first().textContent()).toBe(sweep.results[0].workload);
+    expect(await page.locator('img, b').count()).toBe(0);
+    expect(await page.getByText('2.00 ×').count()).toBe(12);
+
+    const table = page.locator('section').last();
+    const protocols = () => table.locator('td:first-child').allTextContents();
+    await table.getByRole('button', { name: 'protocol' }).click();
+    expect([...new Set(await protocols())]).toEqual(['none †', 'serial', 'silo']);
+    await page.getByLabel('not serializable').uncheck();
+    expect(await protocols()).toHaveLength(8);
+    await page.locator('#choose-workers').selectOption('2');
+    expect(await page.locator('h2', { hasText: 'on 2 workers: counters=1' }).count()).toBe(1);
+
+    await page.setViewportSize({ width: 360, height: 700 });
+    await expect
+      .poll(() => page.evaluate(() => document.documentElement.scrollWidth), { timeout: 20_000 })
+      .toBe(360);
+    expect(trouble).toEqual([]);
+    expect(readFileSync(join(folder, 'report.html'), 'utf8')).not.toContain('<img src=x');
+  },
+);
+
+test.each([
+  ['{', /is not the JSON that lockpoint bench writes/],
+  [
+    '{"machine":{"cpu":"x"},"command":"","seed":1,"notes":[],"failures":[],"results":[{}]}',
+    /results\[0\]\.protocol should be/,
+  ],
+])('a file holding %s is refused', (text, message) => {
+  const file = join(scratchFolder(), 'results.json');
+  writeFileSync(file, text);
+  expectRefusal(['report', file], message);
+});
