@@ -53,6 +53,13 @@ test('the installed command runs a benchmark', () => {
   expect(results).toMatchObject([{ protocol: 'silo', invariant: 'held' }]);
 });
 
+test("the manual's own workload runs, and gets its report", () => {
+  const [, code] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/workloads.md'), 'utf8'));
+  writeFileSync(join(app, 'counters.js'), code);
+  const args = 'bench --protocol silo --workload ./counters.js --seconds 0.05 --repeats 1 --out out';
+  expect(run(join(app, 'node_modules/.bin/lockpoint'), args.split(' '))).toMatch(/held[\s\S]*report\.html/);
+});
+
 test('calls are typed from the procedures module', () => {
   cpSync(join(ROOT, 'test/support/typed-use.ts'), join(app, 'typed-use.ts'));
   const flags = '--noEmit --strict --skipLibCheck --module nodenext --target es2022'.split(' ');

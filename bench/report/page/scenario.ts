@@ -95,7 +95,7 @@ function throughput(view: View, results: CellResult[], frame: PlotOptions): HTML
   return figure('Throughput', {
     ...frame,
     marginRight: 64,
-    x: { label: 'commits a second', tickFormat: '~s', ticks: 5, grid: true },
+    x: { label: 'commits a second', tickFormat: '~s', tickSpacing: 70, grid: true },
     marks: [
       barX(results, {
         y: labelOf,
@@ -173,7 +173,7 @@ function stacked(
   const key = new Map(parts.map(({ name, colour }) => [name, colour]));
   return figure(
     title,
-    { ...frame, x: { label, tickFormat: '~%', ticks: 5, grid: true }, marks: [bars] },
+    { ...frame, x: { label, tickFormat: '~%', tickSpacing: 70, grid: true }, marks: [bars] },
     [...key],
   );
 }
