@@ -4,7 +4,8 @@ import { type Database, openDatabase, type UntypedProcedures } from './runtime/a
 import { configure, type OpenOptions } from './runtime/api/options.js';
 
 export type { Isolation } from './protocols/registry.js';
-export { attach, type Connection } from './runtime/api/connection.js';
+export type { Connection } from './runtime/api/base-connection.js';
+export { attach } from './runtime/api/connection.js';
 export type { Handle } from './runtime/api/handle.js';
 export type { TableOptions } from './runtime/api/options.js';
 export { procedure } from './runtime/api/procedure.js';
@@ -31,5 +32,8 @@ export async function open<Module = UntypedProcedures>(
   options: OpenOptions = {},
 ): Promise<Database<Module>> {
   const config = configure(options);
-  return openDatabase(config, chooseProtocol(options.protocol ?? 'silo'));
+  if (options.url === undefined)
+    return openDatabase(config, chooseProtocol(options.protocol ?? 'silo'));
+  const { choosePostgres } = await import('./runtime/engines/postgres/choose.js');
+  return openDatabase(config, await choosePostgres(options, config));
 }

@@ -1,6 +1,7 @@
 import type { Isolation } from '../index.js';
 import { chooseProtocol, registrationOf } from '../protocols/choose.js';
 import { REGISTRY } from '../protocols/registry.js';
+import { PEERS } from './peers/peers.js';
 
 const WEAKEST_FIRST: Isolation[] = ['none', 'read-committed', 'snapshot', 'serializable'];
 
@@ -10,11 +11,11 @@ export function isAtLeast(isolation: Isolation, needed: Isolation): boolean {
 
 /** What a protocol promises, given a valid name with any options. */
 export function isolationOf(protocol: string): Isolation {
-  return registrationOf(protocol).isolation;
+  return PEERS.get(protocol)?.isolation ?? registrationOf(protocol).isolation;
 }
 
 export function familyOf(protocol: string): string {
-  return registrationOf(protocol).family;
+  return PEERS.has(protocol) ? 'peer' : registrationOf(protocol).family;
 }
 
 /** Checks each name, and replaces `all` with every protocol. */

@@ -56,8 +56,18 @@ test('the installed command runs a benchmark', () => {
 test("the manual's own workload runs, and gets its report", () => {
   const [, code] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/workloads.md'), 'utf8'));
   writeFileSync(join(app, 'counters.js'), code);
-  const args = 'bench --protocol silo --workload ./counters.js --seconds 0.05 --repeats 1 --out out';
-  expect(run(join(app, 'node_modules/.bin/lockpoint'), args.split(' '))).toMatch(/held[\s\S]*report\.html/);
+  const args =
+    'bench --protocol silo --workload ./counters.js --seconds 0.05 --repeats 1 --out out';
+  expect(run(join(app, 'node_modules/.bin/lockpoint'), args.split(' '))).toMatch(
+    /held[\s\S]*report\.html/,
+  );
+});
+
+test('no driver is installed with it, and a missing one gets the command that installs it', () => {
+  const bench = (peer) => () =>
+    run(join(app, 'node_modules/.bin/lockpoint'), ['bench', '--peer', peer]);
+  expect(bench('sqlite')).toThrow('is not installed; run: npm install better-sqlite3@12');
+  expect(bench('lmdb')).toThrow('npm install lmdb@3');
 });
 
 test('calls are typed from the procedures module', () => {

@@ -3,22 +3,23 @@ import type { Command } from 'commander';
 import { invalid, show } from '../../runtime/errors.js';
 import { MAX_HEAP_BYTES, MAX_THREADS, MIN_HEAP_BYTES } from '../../runtime/limits.js';
 import type { Logging } from '../../runtime/log/log-buffer.js';
-import { expandProtocols } from '../protocol-names.js';
 import type { Axes } from '../sweep/grid.js';
 import type { Scenario } from '../sweep/result.js';
 import { loadWorkload } from '../sweep/sources.js';
 import { parseNumber } from '../values.js';
 import {
+  addPeerOptions,
   type CommonOptions,
   choicesOption,
   listOption,
   numberOption,
+  type PeerOptions,
   secondsOption,
   splitList,
+  subjectsOf,
 } from './command.js';
 
-export interface BenchOptions extends CommonOptions {
-  readonly protocol?: string[];
+export interface BenchOptions extends CommonOptions, PeerOptions {
   readonly workload?: string[];
   readonly workers?: string[];
   readonly set?: Map<string, string[]>;
@@ -43,10 +44,10 @@ export function addBenchOptions(command: Command): Command {
     max: MAX_HEAP_BYTES,
     whole: true,
   });
-  return command
+  return addPeerOptions(command)
     .option(
       '--protocol <names>',
-      'name[:deadlock policy], or all (default)',
+      'name[:deadlock policy], or all; default: all, or silo beside a peer',
       listOption('--protocol'),
     )
     .option(
@@ -97,7 +98,7 @@ export async function axesOf(options: BenchOptions): Promise<Axes> {
   const count = (text: string) =>
     parseNumber('--workers', text, { min: 1, max: MAX_THREADS - 1, whole: true });
   return {
-    protocols: expandProtocols(options.protocol ?? ['all']),
+    protocols: await subjectsOf(options, ['silo']),
     workloads: await Promise.all((options.workload ?? ['ycsb']).map(loadWorkload)),
     workers: options.workers?.map(count) ?? [Math.min(availableParallelism(), MAX_THREADS - 1)],
     durabilities: options.durability ?? ['off'],

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { withoutPasswords } from '../../runtime/engines/postgres/url.js';
 import { expandGrid } from '../sweep/grid.js';
 import { OutFolder } from '../sweep/out-folder.js';
 import { describeScenario } from '../sweep/result.js';
@@ -54,7 +55,12 @@ async function bench(options: BenchOptions): Promise<void> {
     finish();
     process.stdout.write('', () => process.exit(EXIT_INTERRUPTED));
   });
-  const conditions = { ...heading, timeoutSeconds: options.timeout, dataDir: options.dataDir };
+  const conditions = {
+    ...heading,
+    timeoutSeconds: options.timeout,
+    dataDir: options.dataDir,
+    url: options.url,
+  };
   const take = async (turn: Turn) => {
     const entry = await runner.take(turn, conditions);
     if (entry) out?.add(entry);
@@ -72,7 +78,7 @@ function headingOf(
     /^[\w,.:=/@%+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
   return {
     machine: describeMachine(),
-    command: ['lockpoint', ...process.argv.slice(2)].map(quoted).join(' '),
+    command: ['lockpoint', ...process.argv.slice(2)].map(withoutPasswords).map(quoted).join(' '),
     date: new Date().toISOString(),
     seed,
     seconds,

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
+import { withoutPasswords } from '../../runtime/engines/postgres/url.js';
 import { LockpointError, unknownName } from '../../runtime/errors.js';
 import { VERSION } from '../version.js';
 import { addAnalyzeCommand } from './analyze.js';
@@ -56,7 +57,7 @@ try {
 }
 
 function refuse(reason: string): void {
-  process.stderr.write(`lockpoint: ${reason.replaceAll(/\s*\n\s*/g, ' ')}\n`);
+  process.stderr.write(`lockpoint: ${withoutPasswords(reason).replaceAll(/\s*\n\s*/g, ' ')}\n`);
   process.exitCode = EXIT_USAGE;
 }
 

@@ -1,26 +1,29 @@
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { open } from '../../index.js';
 import { MAX_THREADS } from '../../runtime/limits.js';
 import { formatEdn } from '../check/history/formats.js';
 import { appendText, writeText } from '../files.js';
-import { expandProtocols, isolationOf } from '../protocol-names.js';
+import { openSubject } from '../peers/subject.js';
+import { familyOf, isolationOf } from '../protocol-names.js';
 import { STRESS_DATABASE, stress } from '../stress/stress.js';
 import {
+  addPeerOptions,
   type CommonOptions,
   defineCommand,
   EXIT_BROKEN,
+  EXIT_INTERRUPTED,
   listOption,
   numberOption,
+  type PeerOptions,
   print,
   secondsOption,
+  subjectsOf,
 } from './command.js';
 import { Progress } from './progress.js';
 import { right, textTable, thousands } from './text-table.js';
 
-interface Options extends CommonOptions {
-  readonly protocol?: string[];
+interface Options extends CommonOptions, PeerOptions {
   readonly workers: number;
   readonly seconds: number;
   readonly seed: number;
@@ -31,16 +34,21 @@ type Result = Awaited<ReturnType<typeof stressOne>>;
 
 export function addStressCommand(program: Command): void {
   const workers = numberOption('--workers', { min: 1, max: MAX_THREADS, whole: true });
-  defineCommand(program, 'stress', "check threads' histories against each protocol's promise", [
-    '--protocol si,ssi --seconds 10 --out histories',
-  ])
-    .option('--protocol <names>', 'default: all', listOption('--protocol'))
+  const command = defineCommand(
+    program,
+    'stress',
+    "check threads' histories against each protocol's promise",
+    ['--protocol si,ssi --seconds 10 --out histories'],
+  );
+  addPeerOptions(command)
+    .option('--protocol <names>', 'default: all, or none beside a peer', listOption('--protocol'))
     .option('--workers <n>', 'threads', workers, Math.min(availableParallelism() + 6, MAX_THREADS))
     .option('--seconds <n>', 'for each protocol', secondsOption('--seconds'), 2)
     .option('--seed <n>', 'fixes the requests', numberOption('--seed', { whole: true }), 1)
     .option('--out <folder>', 'save every history there, as EDN')
     .action(async (options: Options) => {
-      const protocols = expandProtocols(options.protocol ?? ['all']);
+      const protocols = await subjectsOf(options, []);
+      process.once('SIGINT', () => process.exit(EXIT_INTERRUPTED));
       const results = await Progress.over(protocols, (protocol) => stressOne(protocol, options));
       const { workers, seconds, seed } = options;
       print(options, { workers, seconds, seed, results }, () => formatResults(results, options));
@@ -52,14 +60,14 @@ async function stressOne(protocol: string, options: Options) {
   const { out, seed, workers } = options;
   const isolation = isolationOf(protocol);
   const name = `${protocol.replaceAll(/[:=]/g, '_')}-seed-${seed}`;
-  const heading = `; lockpoint stress --protocol ${protocol} --workers ${workers} --seed ${seed}\n`;
+  const heading = `; lockpoint stress --${familyOf(protocol) === 'peer' ? 'peer' : 'protocol'} ${protocol} --workers ${workers} --seed ${seed}\n`;
   const whole = out && join(out, `${name}.edn`);
   if (whole) writeText(whole, heading);
-  const db = await open({ ...STRESS_DATABASE, protocol });
+  const { db, dispose } = await openSubject(protocol, { ...STRESS_DATABASE, url: options.url });
   const { failure, ...outcome } = await stress(db, isolation, {
     ...options,
     record: whole ? (history) => appendText(whole, formatEdn(history)) : undefined,
-  }).finally(() => db.close());
+  }).finally(dispose);
   const saved = failure?.history && join(out ?? '.', `${name}-failure.edn`);
   if (saved) writeText(saved, heading + formatEdn(failure.history));
   return {

@@ -91,6 +91,10 @@ class ClientThread {
     throw new Error('an invariant returns a string, a boolean or nothing, and is not async');
   }
 
+  close(): void {
+    this.connection.close();
+  }
+
   private runBackToBack(): number {
     const { line, mix } = this;
     do mix.runOne();

@@ -1,7 +1,7 @@
 import { createHistogram, type RecordableHistogram } from 'node:perf_hooks';
-import { type Database, open, type Profile, type Stats } from '../../index.js';
+import type { Database, Profile, Stats } from '../../index.js';
 import { Actor } from '../../runtime/actors/actor.js';
-import { ScratchFolder } from '../scratch.js';
+import { openSubject } from '../peers/subject.js';
 import type { ClientThread, Lap } from './client-thread.js';
 import { type Cell, groupBy, type Latency, type Method, type Run } from './result.js';
 import type { LoadedWorkload } from './sources.js';
@@ -12,6 +12,7 @@ import { Watchdog } from './watchdog.js';
 export interface Conditions extends Method {
   readonly timeoutSeconds: number;
   readonly dataDir?: string;
+  readonly url?: string;
 }
 
 type Clients = Actor<ClientThread>[];
@@ -26,15 +27,16 @@ export async function measure(
 ): Promise<Run> {
   const { protocol, params, durability, logging } = cell;
   const timeoutMs = 1000 * conditions.timeoutSeconds;
-  const folder = durability === 'off' ? undefined : new ScratchFolder(conditions.dataDir);
-  const storage = durability === 'off' ? {} : { path: folder?.path, durability, logging };
   const tables = loaded.workload.tables(params);
-  const db = await open({
-    protocol,
+  const { heapBytes, dataDir, url } = conditions;
+  const { db, dispose } = await openSubject(protocol, {
     tables,
     timeoutMs,
-    heapBytes: conditions.heapBytes,
-    ...storage,
+    heapBytes,
+    durability,
+    logging,
+    dataDir,
+    url,
   });
   const module = new URL('./client-thread.js', import.meta.url);
   const clients = Array.from({ length: cell.workers }, () => new Actor<ClientThread>(module));
@@ -45,12 +47,13 @@ export async function measure(
       watchdog.alarm,
     ]);
     watchdog.look();
+    // A native driver is left in a better state by a connection that closes than by a thread's end.
+    await Promise.all(clients.map((client) => client.ask('close')));
     return { ...run, peakHeapBytes: watchdog.peakHeapBytes };
   } finally {
     watchdog.stop();
     await Promise.all(clients.map((client) => client.stop()));
-    await db.close();
-    folder?.remove();
+    await dispose();
   }
 }
 

@@ -1,7 +1,8 @@
 // The code of a pool's worker: one connection, which runs each batch that it is sent.
 import { threadId } from 'node:worker_threads';
 import { Piscina } from 'piscina';
-import { connect, type HeapConnection } from '../api/connection.js';
+import type { BaseConnection } from '../api/base-connection.js';
+import { connect } from '../api/connection.js';
 import { checkFinished, type Procedure } from '../api/procedure.js';
 import { invalid, LockpointError, messageOf } from '../errors.js';
 import { sleep } from '../memory/sleep.js';
@@ -18,7 +19,7 @@ import {
 const data: ExecutorData = Piscina.workerData;
 const ledgers = data.ledgers.map((buffer) => new Ledger(buffer));
 let ledger: Ledger;
-let connection: HeapConnection;
+let connection: BaseConnection;
 let procedures: Procedure<unknown[]>[];
 const greeting = await start();
 const signature = 'names' in greeting ? signatureOf(greeting.names) : undefined;
@@ -54,8 +55,7 @@ async function start(): Promise<Greeting> {
       ([, v]) => typeof v === 'function',
     );
     procedures = exported.map(([, body]) => body as Procedure<unknown[]>);
-    connection = await connect(data.contents);
-    connection.attempts.finishResult = packForCaller;
+    connection = await connect(data.contents, packForCaller);
     return { names: exported.map(([name]) => name) };
   } catch (error) {
     return { error: packError(error) };

@@ -3,8 +3,9 @@ import { latchesHeld } from '../memory/latch.js';
 import type { Session } from '../session.js';
 import type { PriorityGate } from '../transaction/priority.js';
 import type { Transaction } from '../transaction/transaction.js';
+import type { FinishResult } from './base-connection.js';
 import type { Driver } from './driver.js';
-import { checkFinished, type Procedure } from './procedure.js';
+import type { Procedure } from './procedure.js';
 import { HeapTx } from './tx.js';
 
 /** What an attempt returns if it has aborted. The transaction's `cause` says why. */
@@ -12,14 +13,13 @@ export const RETRY = Symbol('retry');
 
 /** Runs a procedure once, from begin to commit or rollback. */
 export class Attempts {
-  /** Vets a result, and may replace it, while the transaction can still be rolled back. */
-  finishResult: (result: unknown) => unknown = checkFinished;
   private readonly txn: Transaction;
   private readonly session: Session;
 
   constructor(
     private readonly driver: Driver,
     private readonly gate: PriorityGate,
+    private readonly finishResult: FinishResult,
   ) {
     this.txn = driver.txn;
     this.session = driver.txn.session;

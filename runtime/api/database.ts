@@ -1,17 +1,18 @@
 import { ExecutorPool } from '../actors/executor-pool.js';
 import { invalid, LockpointError, messageOf } from '../errors.js';
+import { MIN_HEAP_BYTES } from '../limits.js';
 import { LogBuffer } from '../log/log-buffer.js';
 import { Heap, WORD_BYTES } from '../memory/heap.js';
 import { PAGE_WORDS } from '../memory/pages.js';
 import { Slots } from '../memory/slots.js';
 import { Session } from '../session.js';
-import type { ProtocolChoice } from '../transaction/protocol.js';
 import { readStats, type Stats } from '../transaction/stats.js';
-import { closed, connect } from './connection.js';
+import { connect } from './connection.js';
 import { DataFolder } from './data-folder.js';
-import { type Handle, type HandleContents, toHandle } from './handle.js';
+import { type BackEnd, type Handle, type HandleContents, toHandle } from './handle.js';
 import type { Config } from './options.js';
 import type { Procedure } from './procedure.js';
+import { closed } from './refusals.js';
 
 /** What `open` assumes of a module whose type it was not given. */
 export type UntypedProcedures = Record<string, Procedure<unknown[]>>;
@@ -45,17 +46,16 @@ export interface Database<Module = UntypedProcedures> {
 /** `firstStamp` is where the heap's counters start. */
 export async function openDatabase<Module>(
   config: Config,
-  protocol: ProtocolChoice,
+  backEnd: BackEnd,
   firstStamp?: number,
 ): Promise<Database<Module>> {
   const folder = config.folder && (await DataFolder.open(config.folder.path, config.tables));
   try {
     const { procedures } = config;
-    const contents = await createHeap(
-      { ...config, tables: folder?.tables ?? config.tables },
-      protocol,
-      firstStamp,
-    );
+    const tables = folder?.tables ?? config.tables;
+    // Where another database has the data, the heap holds only slots and counters.
+    const heap = 'tables' in backEnd ? { tables: [], heapBytes: MIN_HEAP_BYTES } : { tables };
+    const contents = await createHeap({ ...config, ...heap }, backEnd, firstStamp);
     if (contents.log) await folder?.start(contents, contents.log);
     const pool =
       procedures === undefined ? undefined : await ExecutorPool.start(contents, procedures, config);
@@ -68,18 +68,19 @@ export async function openDatabase<Module>(
 
 export async function createHeap(
   { heapBytes, tables, timeoutMs, folder }: Config,
-  protocol: ProtocolChoice,
+  backEnd: BackEnd,
   firstStamp?: number,
 ): Promise<HandleContents> {
   try {
     const buffer = new SharedArrayBuffer(heapBytes - (heapBytes % (PAGE_WORDS * WORD_BYTES)));
     const catalog = Session.format(new Heap(buffer), tables, firstStamp);
     const log = folder && { ...folder, buffer: LogBuffer.allocate() };
-    const contents = { buffer, catalog, protocol, timeoutMs, log };
-    // The first connection gives the protocol its shared state, while there is still room.
+    const contents = { buffer, catalog, backEnd, timeoutMs, log };
+    // The first connection sets up what the threads share, while it is alone and there is room.
     (await connect(contents)).close();
     return contents;
   } catch (cause) {
+    if (cause instanceof LockpointError || 'tables' in backEnd) throw cause;
     const why = `cannot set up a heap of ${heapBytes} bytes: ${messageOf(cause)}`;
     throw new LockpointError('HEAP_FULL', why, { cause });
   }

@@ -1,4 +1,3 @@
-import { LockpointError } from '../errors.js';
 import { throwIfHalted } from '../memory/halt.js';
 import { SUSPICION_MS, type Vitals } from '../memory/vitals.js';
 import type { Key } from '../storage/key.js';
@@ -9,6 +8,7 @@ import type { ScanPass } from '../transaction/scan-pass.js';
 import { ABORT, DONE, type Step } from '../transaction/step.js';
 import { OVERDUE, type Transaction } from '../transaction/transaction.js';
 import { scan } from './range-scan.js';
+import { ended } from './refusals.js';
 import type { ScanOptions, Tx } from './types.js';
 
 /** Unwinds a procedure. It is one kept object, since making an error costs more than a commit. */
@@ -44,10 +44,7 @@ export class Driver {
 
   /** Checks that `tx` may be used now. */
   admit(tx: Tx): void {
-    if (tx !== this.current) {
-      const why = 'this transaction has ended; tx and its tables cannot be kept for later';
-      throw new LockpointError('INVALID_ARGUMENT', why);
-    }
+    if (tx !== this.current) throw ended();
     if (--this.untilAudit <= 0) this.audit();
   }
 

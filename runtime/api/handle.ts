@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import type { EngineChoice } from '../engines/engine.js';
 import { invalid, show } from '../errors.js';
 import type { LogSettings } from '../log/log-buffer.js';
 import type { CatalogEntry } from '../session.js';
@@ -10,10 +11,13 @@ export interface Handle {
   readonly [opaque]: true;
 }
 
+/** A protocol on the heap, or another database. */
+export type BackEnd = ProtocolChoice | EngineChoice;
+
 export interface HandleContents {
   readonly buffer: SharedArrayBuffer;
   readonly catalog: readonly CatalogEntry[];
-  readonly protocol: ProtocolChoice;
+  readonly backEnd: BackEnd;
   readonly timeoutMs: number;
   /** Unset for a database that is only in memory. */
   readonly log: LogSettings | undefined;

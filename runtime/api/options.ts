@@ -19,13 +19,17 @@ export interface OpenOptions {
   /** The module whose exported functions `call` runs. Not needed if only `attach` is used. */
   procedures?: URL | string;
   tables?: Readonly<Record<string, TableOptions>>;
-  /** `name[:deadlock policy]`. Default `'silo'`. */
+  /** `name[:deadlock policy]`. Default `'silo'`. With `url`, a level such as `'postgres:read-committed'`. */
   protocol?: string;
   /** Threads that run calls. Default: the number of cores. */
   workers?: number;
   /** The folder that keeps the database, made if need be. Without it, the data is only in memory. */
   path?: string | URL;
-  /** With `path`: whether a call waits until it is on disk. Default `'sync'`. */
+  /** A PostgreSQL server to keep the data, in place of the heap. It needs the package `pg`. */
+  url?: string | URL;
+  /** With `url`: the schema to keep to. Default `'lockpoint'`. */
+  schema?: string;
+  /** With `path` or `url`: whether a call waits until it is on disk. Default `'sync'`. */
   durability?: Durability;
   /** With `path`: whether writes are logged at commit, or as they happen. Default `'deferred'`. */
   logging?: Logging;
@@ -56,6 +60,8 @@ const OPTIONS: (keyof OpenOptions)[] = [
   'tables',
   'protocol',
   'workers',
+  'url',
+  'schema',
   'path',
   ...FOLDER_OPTIONS,
   'heapBytes',
@@ -94,6 +100,8 @@ function configureFolder(options: OpenOptions): Config['folder'] {
     logging: oneOf('logging', logging, ['deferred', 'immediate']),
     checkpointBytes: wholeNumber('checkpointBytes', checkpointBytes, 1024, Number.MAX_SAFE_INTEGER),
   };
+  if (options.url !== undefined) return undefined;
+  if (options.schema !== undefined) throw invalid('schema needs a url');
   if (path === undefined) {
     const idle = FOLDER_OPTIONS.find((name) => options[name] !== undefined);
     if (idle) throw invalid(`${idle} needs a path; without one, nothing is kept on disk`);

@@ -1,4 +1,3 @@
-import { checkOptions, invalid, show } from '../errors.js';
 import { NIL } from '../memory/heap.js';
 import type { Key } from '../storage/key.js';
 import { committedOf, type RecordRef } from '../storage/record.js';
@@ -7,9 +6,8 @@ import type { TableStore } from '../storage/table-store.js';
 import { PRESENT } from '../storage/version.js';
 import { ScanPass } from '../transaction/scan-pass.js';
 import type { Transaction } from '../transaction/transaction.js';
+import { checkScanOptions } from './refusals.js';
 import type { ScanOptions } from './types.js';
-
-const OPTIONS = ['from', 'to', 'limit', 'reverse'];
 
 /** `run` takes a pass's steps until it is done. */
 export function scan(
@@ -18,13 +16,7 @@ export function scan(
   options: ScanOptions,
   run: (pass: ScanPass) => void,
 ): [Key, unknown][] {
-  checkOptions('scan option', options, OPTIONS);
-  const { limit = Infinity, reverse = false } = options;
-  if (limit !== Infinity && !(Number.isInteger(limit) && limit >= 0)) {
-    throw invalid(`a scan's limit is a whole number, not ${show(limit)}`);
-  }
-  if (typeof reverse !== 'boolean') throw invalid(`reverse is true or false, not ${show(reverse)}`);
-  if (txn.shrinking) throw invalid('a transaction that has released a key cannot scan');
+  const { limit, reverse } = checkScanOptions(options, txn.shrinking);
   const bounds = table.bounds(txn.session.key, options.from, options.to);
   if (bounds === undefined) return [];
 

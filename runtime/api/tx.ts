@@ -1,9 +1,9 @@
-import { invalid, show } from '../errors.js';
 import type { Key } from '../storage/key.js';
 import { RowFormat } from '../storage/row-format.js';
 import type { RowLayout } from '../storage/row-layout.js';
 import type { TableStore } from '../storage/table-store.js';
 import type { Driver } from './driver.js';
+import { checkKeys, readOnlyViolation, withoutColumns } from './refusals.js';
 import type { ScanOptions, Table, Tx } from './types.js';
 
 /** Each attempt gets its own, which is how one that was kept too long is recognised. */
@@ -96,7 +96,7 @@ class HeapTable<V> implements Table<V> {
 
   #forEachKey<Result>(keys: readonly Key[], read: (key: Key, index: number) => Result): Result[] {
     this.#driver.admit(this.#tx);
-    if (!Array.isArray(keys)) throw invalid(`expected an array of keys, got ${show(keys)}`);
+    checkKeys(keys);
     const { prefetcher } = this.#driver.txn.session;
     const results: Result[] = [];
     while (results.length < keys.length) {
@@ -116,12 +116,12 @@ class HeapTable<V> implements Table<V> {
 
   #checkWritable(): void {
     this.#driver.admit(this.#tx);
-    if (this.#driver.txn.readOnly) throw invalid('a procedure declared readOnly cannot write');
+    if (this.#driver.txn.readOnly) throw readOnlyViolation();
   }
 
   #layout(): RowLayout {
     const { format, definition } = this.#store;
     if (format instanceof RowFormat) return format.layout;
-    throw invalid(`table '${definition.name}' has no columns, so it has no rows to read into`);
+    throw withoutColumns(definition.name);
   }
 }

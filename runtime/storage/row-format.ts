@@ -55,6 +55,17 @@ export class RowFormat implements Format {
     copyWords(saved, savedAt, this.heap.words, at, this.payloadWords);
   }
 
+  /** A row as another database stores it. The bytes are good until the next call. */
+  toBytes(value: unknown): Uint8Array {
+    this.encode(value);
+    return this.encoded.bytes;
+  }
+
+  fromBytes(bytes: Uint8Array): object {
+    this.loaded.bytes.set(bytes);
+    return this.load();
+  }
+
   private convert(value: unknown): Cells {
     checkOptions('column', value, this.names);
     for (const { name, set } of this.layout.columns) {

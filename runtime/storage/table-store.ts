@@ -1,4 +1,4 @@
-import { invalid } from '../errors.js';
+import { notOrdered } from '../api/refusals.js';
 import type { LockTable } from '../locks/lock-table.js';
 import type { Allocator } from '../memory/allocator.js';
 import { later, NO_STAMP, SharedStamp, type Stamp } from '../memory/clock.js';
@@ -105,7 +105,7 @@ export class TableStore {
   /** The held records that delimit a range, as `ScanPass` takes them; none if it is empty. */
   bounds(key: EncodedKey, from: unknown, to: unknown): Bounds | undefined {
     const { list } = this;
-    if (!list) throw invalid(`table '${this.definition.name}' is not ordered, so it has no scan`);
+    if (!list) throw notOrdered(this.definition.name);
     const first = from === undefined ? list.head : this.find(key.set(from));
     const end = to === undefined ? NIL : this.find(key.set(to));
     return first === list.head || list.precedes(first, end) ? { first, end } : undefined;

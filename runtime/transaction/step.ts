@@ -24,6 +24,7 @@ export const ABORT_REASONS = [
   'late-write',
   'cascade',
   'heap-full',
+  'serialization-failure',
 ] as const;
 
 export type AbortReason = (typeof ABORT_REASONS)[number];

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { delimiter, join } from 'node:path';
 
 /**
@@ -16,3 +17,21 @@ export const chromium =
     .split(delimiter)
     .map((folder) => join(folder, 'chromium'))
     .find(existsSync);
+
+function isInstalled(name) {
+  try {
+    return createRequire(import.meta.url).resolve(name);
+  } catch {
+    return false;
+  }
+}
+
+/** The URL of a server that the tests may make schemas in. `scripts/postgres.sh` starts one. */
+export const url = process.env.LOCKPOINT_TEST_URL;
+export const hasPostgres = () => has('PostgreSQL or its driver', url && isInstalled('pg'));
+
+export function availablePeers() {
+  const drivers = { sqlite: 'better-sqlite3', lmdb: 'lmdb' };
+  const embedded = Object.keys(drivers).filter((peer) => has(peer, isInstalled(drivers[peer])));
+  return hasPostgres() ? [...embedded, 'postgres'] : embedded;
+}

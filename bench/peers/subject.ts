@@ -1,0 +1,84 @@
+import { randomUUID } from 'node:crypto';
+import { type Database, type OpenOptions, open } from '../../index.js';
+import { openDatabase } from '../../runtime/api/database.js';
+import { configure } from '../../runtime/api/options.js';
+import { Link } from '../../runtime/engines/postgres/link.js';
+import { sealUrl } from '../../runtime/engines/postgres/url.js';
+import { ScratchFolder } from '../scratch.js';
+import { type FileSettings, isPostgres, PEERS } from './peers.js';
+
+export interface SubjectOptions
+  extends Pick<
+    OpenOptions,
+    'tables' | 'timeoutMs' | 'heapBytes' | 'logging' | 'procedures' | 'workers'
+  > {
+  readonly durability?: FileSettings['durability'];
+  readonly dataDir?: string;
+  readonly url?: string;
+}
+
+/** A fresh database to try: under a protocol, or on a peer. */
+export interface Subject {
+  readonly db: Database;
+  /** Closes it, and removes its folder or schema. */
+  dispose(): Promise<void>;
+}
+
+const DROP_PATIENCE_MS = 30_000;
+
+export async function openSubject(protocol: string, options: SubjectOptions): Promise<Subject> {
+  const { durability = 'off', dataDir, url, heapBytes, logging, ...common } = options;
+  if (isPostgres(protocol))
+    return openOnServer({
+      ...common,
+      protocol,
+      url,
+      durability: durability === 'sync' ? 'sync' : 'async',
+    });
+  const isPeer = PEERS.has(protocol);
+  if (!isPeer && durability === 'off')
+    return disposable(open({ ...common, protocol, heapBytes }), () => {});
+  const folder = new ScratchFolder(dataDir);
+  if (!isPeer && durability !== 'off') {
+    return disposable(
+      open({ ...common, protocol, heapBytes, path: folder.path, durability, logging }),
+      folder.remove,
+    );
+  }
+  const config = configure(common);
+  const settings: FileSettings = { folder: folder.path, durability };
+  const engine = {
+    module: new URL(`./${protocol}.js`, import.meta.url).href,
+    settings,
+    tables: config.tables,
+  };
+  return disposable(openDatabase(config, engine), folder.remove);
+}
+
+/** In a schema made for the purpose, which goes even if the command is interrupted. */
+async function openOnServer(options: OpenOptions): Promise<Subject> {
+  const schema = `lockpoint_trial_${randomUUID().slice(0, 8)}`;
+  const link = await Link.open(sealUrl(options.url), DROP_PATIENCE_MS);
+  link.start(`CREATE SCHEMA ${schema}`);
+  const drop = () => {
+    process.off('exit', drop);
+    try {
+      link.start(`DROP SCHEMA ${schema} CASCADE`);
+    } catch {
+      process.stderr.write(`lockpoint: the schema ${schema} could not be dropped\n`);
+    }
+    link.close();
+  };
+  process.on('exit', drop);
+  return disposable(open({ ...options, schema }), drop);
+}
+
+async function disposable(opening: Promise<Database>, clearAway: () => void): Promise<Subject> {
+  try {
+    const db = await opening;
+    return { db, dispose: () => db.close().finally(clearAway) };
+  } catch (error) {
+    clearAway();
+    throw error;
+  }
+}

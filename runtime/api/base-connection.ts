@@ -1,0 +1,112 @@
+import { invalid } from '../errors.js';
+import { throwIfHalted } from '../memory/halt.js';
+import { Heap } from '../memory/heap.js';
+import { sleep } from '../memory/sleep.js';
+import type { SlotId } from '../memory/slots.js';
+import { Session } from '../session.js';
+import type { Profile } from '../transaction/profiler.js';
+import { COMMITS, Counters, ROLLBACKS } from '../transaction/stats.js';
+import type { HandleContents } from './handle.js';
+import { checkCallable, type Procedure } from './procedure.js';
+import { closed } from './refusals.js';
+
+/** One thread's way into a database. */
+export interface Connection {
+  /**
+   * Runs `body(tx, ...args)` as a transaction, as often as it takes to commit, and returns its
+   * result. It blocks the thread meanwhile. If `body` throws, nothing is changed.
+   */
+  transact<Args extends unknown[], Result>(body: Procedure<Args, Result>, ...args: Args): Result;
+  /** Where this connection's time has gone since the last call of this. */
+  profile(): Profile;
+  /** Frees this connection's place among the database's threads. */
+  close(): void;
+}
+
+/** Vets a result, and may replace it, while the transaction can still be rolled back. */
+export type FinishResult = (result: unknown) => unknown;
+
+/** The pause after an abort is random, below a bound that doubles from the first to the last. */
+const FIRST_BACKOFF_MS = 0.002;
+const LAST_BACKOFF_MS = 1;
+
+/** What a connection does wherever the data is: it has a slot, counts its calls, and closes. */
+export abstract class BaseConnection implements Connection {
+  protected readonly session: Session;
+  protected readonly counters: Counters;
+  private state: 'idle' | 'busy' | 'closed' = 'idle';
+
+  constructor(protected readonly contents: HandleContents) {
+    this.session = new Session(new Heap(contents.buffer), contents.catalog);
+    this.session.vitals.register();
+    this.counters = new Counters(this.session.heap, this.session.slot);
+    if (this.session.slots.closed) throw closed('database');
+  }
+
+  /** Makes attempts until one commits or fails. */
+  protected abstract retry<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown;
+
+  protected afterRun(): void {}
+  protected awaitDisk(): void {}
+  protected disconnect(): void {}
+
+  get slot(): SlotId {
+    return this.session.slot;
+  }
+
+  transact<Args extends unknown[], Result>(body: Procedure<Args, Result>, ...args: Args): Result {
+    if (this.state === 'closed') throw closed('connection');
+    if (this.state === 'busy') throw invalid('transactions do not nest; pass tx on instead');
+    checkCallable(body);
+    try {
+      return this.run(body, args) as Result;
+    } finally {
+      this.awaitDisk();
+    }
+  }
+
+  /** `transact`, but for the checks and the wait for the disk. */
+  run<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
+    this.state = 'busy';
+    try {
+      const result = this.retry(body, args);
+      this.counters.count(COMMITS);
+      return result;
+    } catch (error) {
+      this.counters.count(ROLLBACKS);
+      throw error;
+    } finally {
+      this.state = 'idle';
+      this.afterRun();
+    }
+  }
+
+  profile(): Profile {
+    return this.session.profiler.take();
+  }
+
+  close(): void {
+    if (this.state === 'busy')
+      throw invalid('a connection cannot close inside its own transaction');
+    if (this.state === 'closed') return;
+    this.state = 'closed';
+    this.disconnect();
+    this.session.close();
+  }
+
+  protected checkOpen(): void {
+    throwIfHalted(this.session.heap.words);
+    if (this.session.slots.closed) throw closed('database');
+  }
+
+  /** Pauses before a restart that had `losses` before it, and returns the time at the end. */
+  protected backOff(losses: number, abortedAt: number, scale: number): number {
+    const { totals } = this.session.profiler;
+    if (scale > 0)
+      sleep(scale * Math.random() * Math.min(FIRST_BACKOFF_MS * 2 ** losses, LAST_BACKOFF_MS));
+    const now = performance.now();
+    totals.backoffMs += now - abortedAt;
+    totals.longestRetryStreak = Math.max(totals.longestRetryStreak, losses + 1);
+    return now;
+  }
+}

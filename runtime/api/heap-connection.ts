@@ -1,0 +1,111 @@
+import { LockpointError } from '../errors.js';
+import { Journal } from '../log/journal.js';
+import { LogBuffer } from '../log/log-buffer.js';
+import { isHalted } from '../memory/halt.js';
+import { LOSSES_FOR_PRIORITY, PriorityGate } from '../transaction/priority.js';
+import type { ProtocolClass, Settings } from '../transaction/protocol.js';
+import { PRIORITY_RUNS } from '../transaction/stats.js';
+import { NO_ROOM, OVERDUE, Transaction } from '../transaction/transaction.js';
+import { Attempts, RETRY } from './attempt.js';
+import { BaseConnection, type FinishResult } from './base-connection.js';
+import { Driver } from './driver.js';
+import type { HandleContents } from './handle.js';
+import { declarationsOf, type Procedure } from './procedure.js';
+import { timedOut } from './refusals.js';
+import { rescueTheDead } from './rescue.js';
+
+/** A full heap may be full of garbage, so a call collects it this often before it gives up. */
+const COLLECTIONS_FOR_ROOM = 3;
+const COLLECTION_PATIENCE_MS = 250;
+
+/** A dead thread may block nobody and still hold back garbage, so calls look for one now and then. */
+const CALLS_BETWEEN_RESCUES = 2 ** 14;
+
+/** A connection whose data is in the heap, under one of the protocols. */
+export class HeapConnection extends BaseConnection {
+  private readonly txn: Transaction;
+  private readonly gate: PriorityGate;
+  private readonly attempts: Attempts;
+  /** Set if `transact` waits for the disk. */
+  private readonly syncLog: LogBuffer | undefined;
+  private untilRescue = CALLS_BETWEEN_RESCUES;
+
+  constructor(
+    contents: HandleContents,
+    ProtocolClass: ProtocolClass,
+    settings: Settings,
+    finishResult: FinishResult,
+  ) {
+    super(contents);
+    const { session } = this;
+    const log = contents.log && new LogBuffer(session.heap, contents.log);
+    this.txn = new Transaction(session, ProtocolClass, settings, log && new Journal(session, log));
+    this.gate = new PriorityGate(session, this.rescue);
+    this.attempts = new Attempts(new Driver(this.txn, this.rescue), this.gate, finishResult);
+    this.syncLog = log?.settings.durability === 'sync' ? log : undefined;
+  }
+
+  protected retry<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
+    const { txn, session } = this;
+    const { totals } = session.profiler;
+    const { readOnly, keys } = declarationsOf(body);
+    let since = performance.now();
+    txn.readOnly = readOnly === true;
+    txn.keys = keys;
+    txn.args = args;
+    txn.deadline = since + this.contents.timeoutMs;
+    let collections = 0;
+    for (txn.attempt = 0; ; txn.attempt++) {
+      const accountedMs = totals.waitingMs + totals.logMs;
+      this.checkOpen();
+      txn.alone = this.gate.enter(txn.attempt, txn.deadline);
+      if (txn.alone) this.counters.count(PRIORITY_RUNS);
+      const result = this.attempts.run(body, args);
+      if (result !== RETRY) return result;
+
+      if (txn.cause === NO_ROOM && collections++ === COLLECTIONS_FOR_ROOM) throw this.heapFull();
+      const abortedAt = performance.now();
+      totals.abortedMs += abortedAt - since - (totals.waitingMs + totals.logMs - accountedMs);
+      since = this.recoverFromAbort(abortedAt);
+    }
+  }
+
+  protected override afterRun(): void {
+    const { vitals, garbage, heap } = this.session;
+    vitals.busy();
+    if (!isHalted(heap.words)) garbage.tidy();
+    if (--this.untilRescue === 0) this.rescue();
+    vitals.safe();
+  }
+
+  /** Whatever a call saw, be it for a result or for an error, was logged before it saw it. */
+  protected override awaitDisk(): void {
+    const log = this.syncLog;
+    if (!log || log.durable >= log.appended) return;
+    const since = performance.now();
+    log.awaitDurable(log.appended);
+    this.session.profiler.totals.logMs += performance.now() - since;
+  }
+
+  private recoverFromAbort(abortedAt: number): number {
+    const { cause, attempt, deadline } = this.txn;
+    if (cause?.reason) this.counters.countAbort(cause.reason);
+    if (cause === NO_ROOM || cause === OVERDUE || attempt >= LOSSES_FOR_PRIORITY) this.rescue();
+    if (cause === OVERDUE || abortedAt > deadline)
+      throw timedOut(this.contents.timeoutMs, attempt + 1);
+    if (cause === NO_ROOM) this.session.garbage.drain(COLLECTION_PATIENCE_MS);
+    this.session.vitals.safe();
+    return this.backOff(attempt, abortedAt, cause?.reason ? 1 : 0);
+  }
+
+  private readonly rescue = (): void => {
+    this.untilRescue = CALLS_BETWEEN_RESCUES;
+    rescueTheDead(this.contents);
+  };
+
+  private heapFull(): LockpointError {
+    const size = this.session.heap.buffer.byteLength;
+    const advice = 'delete something, or open the database with a larger heapBytes';
+    return new LockpointError('HEAP_FULL', `the heap of ${size} bytes is full; ${advice}`);
+  }
+}

@@ -1,0 +1,35 @@
+// What the table API refuses, in the same words whichever database is behind it.
+import { checkOptions, invalid, LockpointError, show } from '../errors.js';
+import type { ScanOptions } from './types.js';
+
+const SCAN_OPTIONS = ['from', 'to', 'limit', 'reverse'];
+
+export const ended = () =>
+  invalid('this transaction has ended; tx and its tables cannot be kept for later');
+export const readOnlyViolation = () => invalid('a procedure declared readOnly cannot write');
+export const notOrdered = (table: string) =>
+  invalid(`table '${table}' is not ordered, so it has no scan`);
+export const withoutColumns = (table: string) =>
+  invalid(`table '${table}' has no columns, so it has no rows to read into`);
+export const closed = (what: 'database' | 'connection') =>
+  new LockpointError('CLOSED', `the ${what} is closed`);
+
+export function timedOut(timeoutMs: number, attempts: number): LockpointError {
+  const tries = attempts === 1 ? 'one attempt' : `${attempts} attempts`;
+  return new LockpointError('TIMEOUT', `no commit within ${timeoutMs} ms, in ${tries}`);
+}
+
+export function checkKeys(keys: unknown): void {
+  if (!Array.isArray(keys)) throw invalid(`expected an array of keys, got ${show(keys)}`);
+}
+
+export function checkScanOptions(options: ScanOptions, hasReleased: boolean) {
+  checkOptions('scan option', options, SCAN_OPTIONS);
+  const { limit = Infinity, reverse = false } = options;
+  if (limit !== Infinity && !(Number.isInteger(limit) && limit >= 0)) {
+    throw invalid(`a scan's limit is a whole number, not ${show(limit)}`);
+  }
+  if (typeof reverse !== 'boolean') throw invalid(`reverse is true or false, not ${show(reverse)}`);
+  if (hasReleased) throw invalid('a transaction that has released a key cannot scan');
+  return { limit, reverse };
+}

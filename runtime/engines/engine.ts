@@ -1,0 +1,53 @@
+import { invalid, messageOf } from '../errors.js';
+import type { Key } from '../storage/key.js';
+import type { TableDefinition } from '../storage/table-store.js';
+import type { AbortReason } from '../transaction/step.js';
+
+/** Which other database a thread is to use: a module whose default export is a `Connect`. */
+export interface EngineChoice<Settings = unknown> {
+  readonly module: string;
+  readonly settings: Settings;
+  readonly tables: readonly TableDefinition[];
+}
+
+export type Connect<Settings> = (choice: EngineChoice<Settings>) => Promise<Engine>;
+
+/** One thread's connection to another database. Everything blocks, since procedures do. */
+export interface Engine {
+  /** In the order of the choice's tables. */
+  readonly tables: readonly EngineTable[];
+  /** Commits if `body` returns, and rolls back if it throws. */
+  transact<Result>(readOnly: boolean, deadline: number, body: () => Result): Result;
+  /** The reason to count an error under, if the transaction should be run again. */
+  conflictIn(error: unknown): AbortReason | undefined;
+  close(): void;
+}
+
+export interface EngineRange {
+  readonly from: Key | undefined;
+  readonly to: Key | undefined;
+  /** At least 1. */
+  readonly limit: number;
+  readonly reverse: boolean;
+}
+
+/** Keys have been checked. Bytes, in either direction, are good only until the next call. */
+export interface EngineTable {
+  get(key: Key, forUpdate: boolean): Uint8Array | undefined;
+  getMany?(keys: readonly Key[]): (Uint8Array | undefined)[];
+  put(key: Key, bytes: Uint8Array): void;
+  delete(key: Key): boolean;
+  scan(range: EngineRange, emit: (key: Key, bytes: Uint8Array) => void): void;
+}
+
+/** Loads an optional package. `spec` is what to install, such as `pg@8`. */
+export async function loadDriver<Module>(spec: string): Promise<Module> {
+  const [name] = spec.split('@');
+  try {
+    return await import(name);
+  } catch (error) {
+    const isMissing = (error as NodeJS.ErrnoException).code === 'ERR_MODULE_NOT_FOUND';
+    const why = isMissing ? 'is not installed' : `does not load (${messageOf(error)})`;
+    throw invalid(`this needs the package ${name}, which ${why}; run: npm install ${spec}`);
+  }
+}

@@ -1,0 +1,111 @@
+import { LockpointError } from '../../errors.js';
+import type { AbortReason } from '../../transaction/step.js';
+import type { Engine, EngineChoice } from '../engine.js';
+import { Link, PostgresError } from './link.js';
+import { relationOf } from './schema.js';
+import { PostgresTable } from './table.js';
+
+export interface PostgresSettings {
+  readonly url: Blob;
+  readonly schema: string;
+  /** As SQL spells it. */
+  readonly level: string;
+  readonly waitsForDisk: boolean;
+  readonly timeoutMs: number;
+}
+
+const CONFLICTS: Record<string, AbortReason> = {
+  '40001': 'serialization-failure',
+  '40P01': 'deadlock',
+};
+const COMPLETION_UNKNOWN = '40003';
+const ROLLBACK_PATIENCE_MS = 1000;
+
+export default async function connect(choice: EngineChoice<PostgresSettings>): Promise<Engine> {
+  const { url, timeoutMs, waitsForDisk } = choice.settings;
+  // A table that is new or small tempts the planner to read it all, which conflicts with every write.
+  const setup = [
+    'SET enable_seqscan = off',
+    ...(waitsForDisk ? [] : ['SET synchronous_commit = off']),
+  ];
+  return new PostgresEngine(await Link.open(url, timeoutMs, setup), choice);
+}
+
+class PostgresEngine implements Engine {
+  readonly tables: PostgresTable[];
+  private readonly level: string;
+  private deadline = 0;
+
+  constructor(
+    private readonly link: Link,
+    { tables, settings: { schema, level } }: EngineChoice<PostgresSettings>,
+  ) {
+    const query = (sql: string, values: unknown[]) => link.proceed(sql, values, this.deadline);
+    this.level = level;
+    this.tables = tables.map(
+      ({ name }) =>
+        new PostgresTable(
+          relationOf(schema, name),
+          query,
+          this.sendPuts,
+          level === 'READ COMMITTED',
+        ),
+    );
+  }
+
+  transact<Result>(readOnly: boolean, deadline: number, body: () => Result): Result {
+    this.deadline = deadline;
+    this.link.start(
+      `BEGIN ISOLATION LEVEL ${this.level}${readOnly ? ', READ ONLY' : ''}`,
+      undefined,
+      deadline,
+    );
+    let result: Result;
+    try {
+      result = body();
+      this.sendPuts();
+      for (const table of this.tables) table.removePlaceholders();
+    } catch (error) {
+      this.rollBack();
+      throw error;
+    } finally {
+      for (const table of this.tables) table.forget();
+    }
+    this.commit(readOnly);
+    return result;
+  }
+
+  conflictIn(error: unknown): AbortReason | undefined {
+    return error instanceof PostgresError ? CONFLICTS[error.state ?? ''] : undefined;
+  }
+
+  close(): void {
+    this.link.close();
+  }
+
+  private readonly sendPuts = (): void => {
+    for (const table of this.tables) table.sendOwnPuts();
+  };
+
+  private commit(readOnly: boolean): void {
+    try {
+      this.link.proceed('COMMIT', undefined, this.deadline);
+    } catch (error) {
+      const isUnknown =
+        error instanceof PostgresError &&
+        error.sent &&
+        (error.state ?? COMPLETION_UNKNOWN) === COMPLETION_UNKNOWN;
+      if (readOnly || !isUnknown) throw error;
+      const why = `it is unknown whether the transaction committed, so it was not run again (${error.message})`;
+      throw Object.assign(new LockpointError('IO', why), { outcome: 'unknown' });
+    }
+  }
+
+  private rollBack(): void {
+    try {
+      this.link.proceed('ROLLBACK', undefined, performance.now() + ROLLBACK_PATIENCE_MS);
+    } catch {
+      // The connection is gone, and with it the transaction.
+    }
+  }
+}

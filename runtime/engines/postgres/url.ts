@@ -1,0 +1,15 @@
+import { invalid } from '../../errors.js';
+
+/** Text with the password of any URL in it blotted out, however badly that was escaped. */
+export function withoutPasswords(text: string): string {
+  return text
+    .replaceAll(/(:\/\/[^:/\s]*:).*@/g, '$1***@')
+    .replaceAll(/(password\s*=\s*)[^&\s]+/gi, '$1***');
+}
+
+/** A blob crosses threads like a string, but shows nothing of itself when a handle is printed. */
+export function sealUrl(url: unknown): Blob {
+  const text = url instanceof URL ? url.href : url;
+  if (typeof text === 'string' && /^postgres(ql)?:\/\//.test(text)) return new Blob([text]);
+  throw invalid('url is like postgres://user:password@host:5432/database');
+}
