@@ -1,6 +1,16 @@
 import type { Declare, Table } from '../../index.js';
 import type { Random } from '../../workloads/random.js';
-import { isDeletable, KEYS, type Step, TABLE, TRANSACTIONS, WINDOW } from './round.js';
+import {
+  boundBefore,
+  isDeletable,
+  KEYS,
+  keyAt,
+  placeOf,
+  type Step,
+  TABLE,
+  TRANSACTIONS,
+  WINDOW,
+} from './round.js';
 
 export type Action =
   | { readonly kind: 'get' | 'append' | 'upgrade' | 'delete'; readonly key: number }
@@ -44,41 +54,51 @@ export function drawRequest(random: Random, turn: number, upgrades: boolean): Re
   };
 }
 
-export function declareKeys(declare: Declare, { actions }: Request): void {
+export function declareKeys(declare: Declare, { actions }: Request, round: number): void {
   for (const action of actions) {
-    if (action.kind === 'scan') declare.scan(TABLE, { from: action.from, to: action.to });
-    else if (action.kind === 'get') declare.read(TABLE, action.key);
-    else declare.write(TABLE, action.key);
+    if (action.kind === 'scan')
+      declare.scan(TABLE, { from: boundBefore(action.from), to: boundBefore(action.to) });
+    else if (action.kind === 'get') declare.read(TABLE, placeOf(action.key, round));
+    else declare.write(TABLE, placeOf(action.key, round));
   }
 }
 
 /** Does an action, and notes its steps. A write is noted first, since it may show before it returns. */
-export function act(lists: Table<number[]>, action: Action, element: number, steps: Step[]): void {
+export function act(
+  lists: Table<number[]>,
+  action: Action,
+  round: number,
+  element: number,
+  steps: Step[],
+): void {
   if (action.kind === 'scan') {
     steps.push(...scan(lists, action));
     return;
   }
   const { kind, key } = action;
-  const list = kind === 'get' || kind === 'upgrade' ? lists.get(key) : lists.getForUpdate(key);
+  const place = placeOf(key, round);
+  const list = kind === 'get' || kind === 'upgrade' ? lists.get(place) : lists.getForUpdate(place);
   const isGone = list === undefined && isDeletable(key);
   if (kind === 'get' || kind === 'upgrade' || isGone) steps.push({ kind: 'read', key, list });
   if (kind === 'get' || isGone) return;
   if (kind === 'delete') {
     steps.push({ kind, key, element, list: list ?? [] });
-    lists.delete(key);
+    lists.delete(place);
   } else {
     steps.push({ kind: 'append', key, element });
-    lists.put(key, [...(list ?? []), element]);
+    lists.put(place, [...(list ?? []), element]);
   }
 }
 
 /** A scan has read every key that it passed, and those that it did not return as absent. */
 function scan(lists: Table<number[]>, { kind: _, ...options }: Action & { kind: 'scan' }): Step[] {
-  const rows = lists.scan(options);
+  const bounds = { from: boundBefore(options.from), to: boundBefore(options.to) };
+  const rows = lists
+    .scan({ ...options, ...bounds })
+    .map(([place, list]) => [keyAt(place as number), list] as const);
   const found = new Map(rows);
   const keys = Array.from({ length: options.to - options.from }, (_, i) => options.from + i);
   if (options.reverse) keys.reverse();
-  if (rows.length === options.limit)
-    keys.length = 1 + keys.indexOf(rows[rows.length - 1][0] as number);
+  if (rows.length === options.limit) keys.length = 1 + keys.indexOf(rows[rows.length - 1][0]);
   return keys.map((key) => ({ kind: 'read', key, list: found.get(key) }));
 }

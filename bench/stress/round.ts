@@ -32,11 +32,18 @@ export interface Attempt {
   readonly steps: Step[];
 }
 
-export function resetKeys(tx: Tx): void {
-  for (let key = 0; key < KEYS; key++) {
-    if (isDeletable(key)) listsOf(tx).put(key, []);
-    else listsOf(tx).delete(key);
-  }
+/** Each key has a band of the table to itself, and a scan's bounds lie between the bands. */
+const BAND = 1024;
+export const boundBefore = (key: number) => key * BAND;
+export const keyAt = (place: number) => Math.floor(place / BAND);
+
+/** A key moves every other round, so that inserts meet true gaps as often as tombstones. */
+export const placeOf = (key: number, round: number) => key * BAND + 1 + ((round >> 1) % (BAND - 1));
+
+export function resetKeys(tx: Tx, round: number): void {
+  const lists = listsOf(tx);
+  for (const [place] of lists.scan()) lists.delete(place);
+  for (let key = 0; key < KEYS; key++) if (isDeletable(key)) lists.put(placeOf(key, round), []);
 }
 
 /** A round as a plain list-append history, whose keys and indexes follow on from earlier rounds'. */

@@ -4,7 +4,7 @@ import { serve } from '../../runtime/actors/actor.js';
 import { Random } from '../../workloads/random.js';
 import { disturbAtomics, pause } from './jitter.js';
 import { act, declareKeys, drawRequest, type Request } from './requests.js';
-import { type Attempt, KEYS, listsOf, resetKeys, TRANSACTIONS } from './round.js';
+import { type Attempt, KEYS, listsOf, placeOf, resetKeys, TRANSACTIONS } from './round.js';
 
 export interface Orders {
   readonly handle: Handle;
@@ -25,6 +25,7 @@ class StressThread {
   private shared!: Int32Array;
   private random!: Random;
   private attempts: Attempt[] = [];
+  private round = 0;
   /** A time before the next attempt can have begun. */
   private nextInvokedAt = 0;
 
@@ -37,14 +38,15 @@ class StressThread {
   }
 
   /** Starts a round, while no other thread is running. */
-  reset(): void {
+  reset(round: number): void {
     this.shared.fill(0);
-    this.db.transact(resetKeys);
+    this.db.transact(resetKeys, round);
   }
 
   /** Takes turns until the round has none left. The seed fixes each turn's request. */
   play(round: number): Attempt[] {
     const { seed, upgrades } = this.orders;
+    this.round = round;
     const nextTurn = () => Atomics.add(this.shared, TURN, 1);
     for (let turn = nextTurn(); turn < TRANSACTIONS; turn = nextTurn()) {
       this.run(drawRequest(new Random(seed, round * TRANSACTIONS + turn), turn, upgrades));
@@ -69,10 +71,12 @@ class StressThread {
 
   private run(request: Request): void {
     const keys = request.declares ? declareKeys : undefined;
-    const body = procedure({ keys }, (tx: Tx, request: Request) => this.attempt(tx, request));
+    const body = procedure({ keys }, (tx: Tx, request: Request, round: number) =>
+      this.attempt(tx, request, round),
+    );
     this.nextInvokedAt = this.tick();
     try {
-      this.db.transact(body, request);
+      this.db.transact(body, request, this.round);
       Object.assign(this.attempts[this.attempts.length - 1], {
         outcome: 'ok',
         endedAt: this.tick(),
@@ -82,7 +86,7 @@ class StressThread {
     }
   }
 
-  private attempt(tx: Tx, { actions, releases, rollsBack }: Request): void {
+  private attempt(tx: Tx, { actions, releases, rollsBack }: Request, round: number): void {
     const { process } = this.orders;
     const attempt: Attempt = {
       process,
@@ -95,11 +99,11 @@ class StressThread {
     try {
       const lists = listsOf(tx);
       for (const action of actions) {
-        act(lists, action, this.tick(), attempt.steps);
+        act(lists, action, round, this.tick(), attempt.steps);
         if (this.random.chance(0.3)) pause(this.random);
       }
       if (releases) {
-        for (const { key } of attempt.steps) lists.release(key);
+        for (const { key } of attempt.steps) lists.release(placeOf(key, round));
         pause(this.random);
       }
       if (rollsBack) throw ROLL_BACK;

@@ -76,7 +76,7 @@ export async function stress(
 
 async function playRound(threads: Actor<StressThread>[], round: number) {
   const referee = threads[round % threads.length];
-  await referee.ask('reset');
+  await referee.ask('reset', round);
   const played = await Promise.all(threads.map((thread) => thread.ask('play', round)));
   return [...played.flat(), ...(await referee.ask('readAll'))];
 }

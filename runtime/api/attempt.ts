@@ -5,6 +5,7 @@ import type { PriorityGate } from '../transaction/priority.js';
 import type { Transaction } from '../transaction/transaction.js';
 import type { FinishResult } from './base-connection.js';
 import type { Driver } from './driver.js';
+import { Lookahead } from './lookahead.js';
 import type { Procedure } from './procedure.js';
 import { HeapTx } from './tx.js';
 
@@ -15,6 +16,7 @@ export const RETRY = Symbol('retry');
 export class Attempts {
   private readonly txn: Transaction;
   private readonly session: Session;
+  private readonly lookahead: Lookahead;
 
   constructor(
     private readonly driver: Driver,
@@ -23,6 +25,7 @@ export class Attempts {
   ) {
     this.txn = driver.txn;
     this.session = driver.txn.session;
+    this.lookahead = new Lookahead(this.session);
   }
 
   /** A stack overflow can strike in any call, and halts the database if it leaves anything half done. */
@@ -36,6 +39,7 @@ export class Attempts {
     txn.start();
     try {
       try {
+        if (txn.keys && txn.attempt === 0) this.lookahead.run(txn);
         this.driver.begin();
         const result = this.runBody(body, args);
         if (!this.prepare()) return RETRY;

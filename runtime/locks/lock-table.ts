@@ -1,5 +1,5 @@
 import type { Allocator } from '../memory/allocator.js';
-import { type Heap, NIL, slotRegion } from '../memory/heap.js';
+import { type Heap, NIL, slotRegions } from '../memory/heap.js';
 import type { SlotId, Slots } from '../memory/slots.js';
 import { LockQueues, type LockRef, REQUEST_WORDS, type RequestRef } from './lock-queue.js';
 import { combine, covers, type LockMode, NO_LOCK } from './modes.js';
@@ -12,7 +12,7 @@ const OWNED = 0;
 const INHERITED = 1;
 const WAITING_FOR = 2;
 
-const at = (slot: SlotId) => slotRegion(slot, 'lockTable');
+const at = slotRegions('lockTable');
 
 /**
  * One transaction's side of the lock table. Nothing here blocks: a request that cannot be granted

@@ -1,7 +1,7 @@
 import { LockpointError } from '../errors.js';
 import { MAX_THREADS, MAX_VALUE_BYTES } from '../limits.js';
 import { throwIfHalted } from '../memory/halt.js';
-import { GLOBAL, type Heap, slotRegion, WORD_BYTES } from '../memory/heap.js';
+import { GLOBAL, type Heap, slotRegions, WORD_BYTES } from '../memory/heap.js';
 import { latch, unlatch } from '../memory/latch.js';
 import { type SlotId, Slots } from '../memory/slots.js';
 import { SUSPICION_MS } from '../memory/vitals.js';
@@ -49,7 +49,8 @@ const IDLE = 3;
 const FULL_WORDS = 2 ** 20;
 const HALF_WORDS = 4 * FULL_WORDS + (2 * MAX_VALUE_BYTES) / WORD_BYTES;
 
-const positionsOf = (slot: number) => slotRegion(slot, 'log') >> 1;
+const regionOf = slotRegions('log');
+const positionsOf = (slot: number) => regionOf(slot) >> 1;
 
 /** The log's records on their way from transactions to the writer. */
 export class LogBuffer {

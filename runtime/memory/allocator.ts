@@ -1,7 +1,9 @@
 import { BlockPool } from './block-pool.js';
-import { type Address, type Heap, NIL, slotRegion } from './heap.js';
+import { type Address, type Heap, NIL, slotRegions } from './heap.js';
 import { CLASS_WORDS, classOf, MAX_SMALL_WORDS } from './size-classes.js';
 import type { SlotId } from './slots.js';
+
+const regionOf = slotRegions('allocator');
 
 /** Thrown, as one kept object, when there is no room. The transaction in hand cannot go on. */
 const OUT_OF_MEMORY = new Error('the heap is full');
@@ -33,7 +35,7 @@ export class Allocator {
   constructor(heap: Heap, slot: SlotId) {
     this.words = heap.words;
     this.pool = new BlockPool(heap);
-    this.lists = slotRegion(slot, 'allocator');
+    this.lists = regionOf(slot);
   }
 
   /** A block for lasting data, or NIL. */

@@ -1,6 +1,8 @@
-import { type Branded, GLOBAL, type Heap, slotRegion } from './heap.js';
+import { type Branded, GLOBAL, type Heap, slotRegions } from './heap.js';
 import { sleep } from './sleep.js';
 import { NOBODY, type SlotId, type Slots } from './slots.js';
+
+const regionOf = slotRegions('epochs');
 
 /** An odd 32-bit number. Epochs wrap, so only the sign of a difference means anything. */
 export type Epoch = Branded<'epoch'>;
@@ -26,7 +28,7 @@ export class Epochs {
     self: SlotId,
   ) {
     this.words = heap.words;
-    this.own = slotRegion(self, 'epochs');
+    this.own = regionOf(self);
   }
 
   static start(heap: Heap, first: number): void {
@@ -49,7 +51,7 @@ export class Epochs {
   /** A thread that entered no later than `epoch` and is still inside, or NOBODY. */
   straggler(epoch: Epoch): SlotId {
     for (let slot = 0 as SlotId, count = this.slots.count; slot < count; slot++) {
-      const entered = Atomics.load(this.words, slotRegion(slot, 'epochs') + ENTERED);
+      const entered = Atomics.load(this.words, regionOf(slot) + ENTERED);
       if (entered !== IDLE && ((entered - epoch) | 0) <= 0) return slot;
     }
     return NOBODY;
@@ -71,7 +73,7 @@ export class Epochs {
 
   /** Asks a straggler to collect, when it ends, the garbage that it held up. */
   blame(straggler: SlotId): void {
-    Atomics.store(this.words, slotRegion(straggler, 'epochs') + BLAMED, 1);
+    Atomics.store(this.words, regionOf(straggler) + BLAMED, 1);
   }
 
   /** Whether this thread was blamed since it last asked. */

@@ -1,8 +1,10 @@
 import type { Allocator } from './allocator.js';
 import type { Epoch, Epochs } from './epochs.js';
-import { type Address, type Heap, NIL, slotRegion } from './heap.js';
+import { type Address, type Heap, NIL, slotRegions } from './heap.js';
 import { tryLatch, unlatch } from './latch.js';
 import { NOBODY, type SlotId, type Slots } from './slots.js';
+
+const regionOf = slotRegions('garbage');
 
 //     slot:  | retired | suspects | latch | sealed | condemned | epoch of those two |
 //
@@ -48,7 +50,7 @@ export class Garbage<Suspect extends Address = Address> {
     private readonly sweeper: Sweeper<Suspect>,
   ) {
     this.words = heap.words;
-    this.own = slotRegion(self, 'garbage');
+    this.own = regionOf(self);
   }
 
   /** Frees a block after a grace period. No transaction that starts from now on may reach it. */
@@ -101,7 +103,7 @@ export class Garbage<Suspect extends Address = Address> {
 
   private turn(slot: SlotId, blame: boolean): boolean {
     const { words, epochs } = this;
-    const lists = slotRegion(slot, 'garbage');
+    const lists = regionOf(slot);
     if (!tryLatch(words, lists + LATCH)) return false;
     const waiting = words[lists + SEALED] !== NIL || words[lists + CONDEMNED] !== NIL;
     const fresh = words[lists + RETIRED] !== NIL || words[lists + SUSPECTS] !== NIL;

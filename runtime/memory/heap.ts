@@ -57,9 +57,10 @@ const perSlot = carve(0, {
 export const GLOBAL = global.at;
 export const FIXED_WORDS = global.end + MAX_THREADS * perSlot.end;
 
-/** Where a module's words for the thread in `slot` start. */
-export function slotRegion(slot: number, owner: keyof typeof perSlot.at): number {
-  return global.end + slot * perSlot.end + perSlot.at[owner];
+/** A function that says where a module's words for the thread in a slot start. */
+export function slotRegions(owner: keyof typeof perSlot.at): (slot: number) => number {
+  const [first, stride] = [global.end + perSlot.at[owner], perSlot.end];
+  return (slot) => first + slot * stride;
 }
 
 /** One thread's views of the shared memory. */

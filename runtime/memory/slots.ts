@@ -1,7 +1,7 @@
 import { overLimit } from '../errors.js';
 import { MAX_THREADS } from '../limits.js';
 import type { Stamp } from './clock.js';
-import { type Branded, GLOBAL, type Heap, slotRegion } from './heap.js';
+import { type Branded, GLOBAL, type Heap, slotRegions } from './heap.js';
 
 /** A thread's place in the heap. It also names the one transaction that the thread is running. */
 export type SlotId = Branded<'slot'>;
@@ -30,7 +30,7 @@ const PARKED = 2;
 /** Around ten microseconds: half of what parking and waking cost. */
 const SPINS = 1500;
 
-const at = (slot: SlotId) => slotRegion(slot, 'slots');
+const at = slotRegions('slots');
 
 /** What threads know of each other, and how they wait for and wake each other. */
 export class Slots {

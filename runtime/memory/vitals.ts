@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { isMainThread, threadId } from 'node:worker_threads';
 import { MAX_THREADS } from '../limits.js';
 import { halt } from './halt.js';
-import { slotRegion } from './heap.js';
+import { slotRegions } from './heap.js';
 import type { SlotId } from './slots.js';
 
 //     slot:  | busy | its thread's id, or 0 | that thread's pulse, or 0 |
@@ -17,7 +17,7 @@ const PULSE = 2;
 /** How long a thread waits on another before it checks that one's pulse. */
 export const SUSPICION_MS = 100;
 
-const at = (slot: number) => slotRegion(slot, 'vitals');
+const at = slotRegions('vitals');
 
 /**
  * A thread's signs of life. It is busy while it may be in the middle of changing shared memory. If

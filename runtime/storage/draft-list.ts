@@ -1,6 +1,8 @@
-import { type Heap, NIL, slotRegion } from '../memory/heap.js';
+import { type Heap, NIL, slotRegions } from '../memory/heap.js';
 import type { SlotId } from '../memory/slots.js';
 import type { VersionRef, Versions } from './version.js';
+
+const regionOf = slotRegions('drafts');
 
 /** A transaction's drafts, in the heap, so that another thread can find them if its own dies. */
 export class DraftList {
@@ -13,7 +15,7 @@ export class DraftList {
     slot: SlotId,
   ) {
     this.words = heap.words;
-    this.head = slotRegion(slot, 'drafts');
+    this.head = regionOf(slot);
   }
 
   get first(): VersionRef {

@@ -1,5 +1,5 @@
 import { MAX_THREADS } from '../limits.js';
-import { GLOBAL, type Heap, slotRegion } from '../memory/heap.js';
+import { GLOBAL, type Heap, slotRegions } from '../memory/heap.js';
 import { latch, unlatch } from '../memory/latch.js';
 import { NOBODY, type SlotId, type Slots } from '../memory/slots.js';
 import { CASCADE, doom } from './doom.js';
@@ -12,7 +12,7 @@ const DEPENDED_ON = 0;
 const SOURCES = 1;
 const SOURCE_WORDS = MAX_THREADS / 32;
 
-const at = (slot: SlotId) => slotRegion(slot, 'dependencies');
+const at = slotRegions('dependencies');
 const wordOf = (slot: SlotId, source: SlotId) => at(slot) + SOURCES + (source >> 5);
 
 /**

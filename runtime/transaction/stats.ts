@@ -1,5 +1,5 @@
 import { BlockPool } from '../memory/block-pool.js';
-import { type Heap, slotRegion, WORD_BYTES } from '../memory/heap.js';
+import { type Heap, slotRegions, WORD_BYTES } from '../memory/heap.js';
 import { type SlotId, Slots } from '../memory/slots.js';
 import { ABORT_REASONS, type AbortReason } from './step.js';
 
@@ -26,7 +26,8 @@ export const ROLLBACKS = 1;
 export const PRIORITY_RUNS = 2;
 const ABORTS = 3;
 
-const at = (slot: SlotId) => slotRegion(slot, 'stats') >> 1;
+const regionOf = slotRegions('stats');
+const at = (slot: SlotId) => regionOf(slot) >> 1;
 
 export class Counters {
   private readonly doubles: Float64Array;

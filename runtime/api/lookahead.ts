@@ -1,0 +1,37 @@
+import type { Session } from '../session.js';
+import type { Key } from '../storage/key.js';
+import type { TableStore } from '../storage/table-store.js';
+import type { Transaction } from '../transaction/transaction.js';
+import type { Declare } from './types.js';
+
+/** Warms the cache for a procedure's declared keys, so that their misses overlap as in `getMany`. */
+export class Lookahead {
+  private name: string | undefined = undefined;
+  private table: TableStore | undefined = undefined;
+  private readonly declare: Declare;
+
+  constructor(private readonly session: Session) {
+    const add = (name: string, key: Key) => this.add(name, key);
+    this.declare = { read: add, write: add, scan() {} };
+  }
+
+  /** Call it inside the transaction's epoch. A list that is wrong only warms the wrong things. */
+  run({ keys, args }: Transaction): void {
+    try {
+      keys?.(this.declare, ...(args as never));
+    } catch {
+      // A protocol that depends on the list reports its errors; here it is only a hint.
+    }
+    this.session.prefetcher.run();
+  }
+
+  private add(name: string, key: Key): void {
+    const { prefetcher } = this.session;
+    if (name !== this.name) {
+      this.table = this.session.table(name);
+      this.name = name;
+    }
+    prefetcher.add(this.table as TableStore, key);
+    if (prefetcher.full) prefetcher.run();
+  }
+}
