@@ -47,7 +47,7 @@ export class Session {
   readonly locks: LockTable;
   readonly tables: TableStore[] = [];
   readonly key = new EncodedKey();
-  readonly prefetcher = new Prefetcher();
+  readonly prefetcher: Prefetcher;
   readonly profiler = new Profiler();
   private readonly tablesByName = new Map<string, TableStore>();
   private readonly valueFormat: ValueFormat;
@@ -81,6 +81,7 @@ export class Session {
     this.records = new Records(heap);
     this.versions = new Versions(heap);
     this.gaps = new Gaps(heap);
+    this.prefetcher = new Prefetcher(heap);
     const sweeper = new RecordSweeper(this.records, this.versions, this.tables);
     this.garbage = new Garbage(heap, slots, slot, this.epochs, this.allocator, sweeper);
     this.store = new VersionStore(this, slot);

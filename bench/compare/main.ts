@@ -14,7 +14,6 @@ type Contenders = Record<string, () => Promise<number>>;
 const repeats = parseNumber('repeats', process.argv[2] ?? '3', { min: 1, whole: true });
 const METHOD = {
   seconds: 1,
-  warmupSeconds: 1,
   repeats,
   seed: 1,
   heapBytes: 2 ** 30,
@@ -35,11 +34,13 @@ function cell(
       name,
       p.default,
     ]);
+    // Each thread compiles its code for itself, so more of them take longer to warm up.
+    const method = { ...METHOD, warmupSeconds: Math.max(1, 0.4 * workers) };
     const params = { ...Object.fromEntries(defaults), ...changes };
     const run = await measure(
       { protocol, workload, params, workers, durability: 'off' },
       loaded,
-      METHOD,
+      method,
     );
     if (run.violation) throw new Error(`${protocol} on ${workload}: ${run.violation}`);
     return run.throughput;

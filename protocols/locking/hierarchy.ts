@@ -1,4 +1,5 @@
 import type { LockRef } from '../../runtime/locks/lock-queue.js';
+import { type LockMode, NO_LOCK } from '../../runtime/locks/modes.js';
 import type { Session } from '../../runtime/session.js';
 import type { TableStore } from '../../runtime/storage/table-store.js';
 import type { Access } from '../../runtime/transaction/access.js';
@@ -21,12 +22,31 @@ export class Hierarchy {
   readonly database: LockRef;
   private readonly pages: number;
   private readonly sizeWords: number;
+  /** The mode in which this thread's transaction holds each, and which those are. */
+  private readonly modes: Uint8Array;
+  private readonly held: LockRef[] = [];
 
   constructor(private readonly session: Session) {
     const tables = session.tables.length;
     this.pages = Math.min(MOST_PAGES, Math.ceil((session.heap.words.length * HEAP_SHARE) / tables));
     this.sizeWords = 1 + tables * (1 + this.pages);
     this.database = session.sharedBlock(this.sizeWords) as number as LockRef;
+    this.modes = new Uint8Array(this.sizeWords);
+  }
+
+  modeOf(lock: LockRef): LockMode {
+    return this.modes[lock - this.database] as LockMode;
+  }
+
+  setMode(lock: LockRef, mode: LockMode): void {
+    this.modes[lock - this.database] = mode;
+    this.held.push(lock);
+  }
+
+  forgetModes(): void {
+    for (let lock = this.held.pop(); lock !== undefined; lock = this.held.pop()) {
+      this.modes[lock - this.database] = NO_LOCK;
+    }
   }
 
   table({ id }: TableStore): LockRef {

@@ -24,8 +24,6 @@ export default class MultipleGranularity extends LockingProtocol {
   private readonly hierarchy = new Hierarchy(this.txn.session);
   private readonly finest = LEVELS.indexOf(String(this.settings.granularity));
   private readonly escalateAfter = Number(this.settings.escalateAfter);
-  /** The modes held above the records. */
-  private readonly held = new Map<LockRef, LockMode>();
   /** For each table, how many locks are held at the finest level. */
   private readonly fineLocks = new Int32Array(this.txn.session.tables.length);
 
@@ -53,7 +51,7 @@ export default class MultipleGranularity extends LockingProtocol {
   }
 
   override end(): void {
-    this.held.clear();
+    this.hierarchy.forgetModes();
     this.fineLocks.fill(0);
   }
 
@@ -68,7 +66,7 @@ export default class MultipleGranularity extends LockingProtocol {
     const target = escalated ? TABLE : this.finest;
     for (let level = DATABASE; level <= Math.min(target, PAGE); level++) {
       const node = this.hierarchy.above(access, level);
-      const held = this.held.get(node) ?? NO_LOCK;
+      const held = this.hierarchy.modeOf(node);
       if (covers(held, mode)) return DONE;
       const step = this.lockNode(node, level === target ? mode : intentionFor(mode));
       if (step !== DONE) return step;
@@ -82,10 +80,10 @@ export default class MultipleGranularity extends LockingProtocol {
   }
 
   private lockNode(node: LockRef, mode: LockMode): Step {
-    const held = this.held.get(node) ?? NO_LOCK;
+    const held = this.hierarchy.modeOf(node);
     if (covers(held, mode)) return DONE;
     const step = this.lock(node, mode);
-    if (step === DONE) this.held.set(node, combine(held, mode));
+    if (step === DONE) this.hierarchy.setMode(node, combine(held, mode));
     return step;
   }
 }

@@ -2,6 +2,7 @@ import { LockpointError } from '../errors.js';
 import { Journal } from '../log/journal.js';
 import { LogBuffer } from '../log/log-buffer.js';
 import { isHalted } from '../memory/halt.js';
+import { ConvoyBreaker } from '../transaction/convoy.js';
 import { LOSSES_FOR_PRIORITY, PriorityGate } from '../transaction/priority.js';
 import type { ProtocolClass, Settings } from '../transaction/protocol.js';
 import { PRIORITY_RUNS } from '../transaction/stats.js';
@@ -25,6 +26,7 @@ const CALLS_BETWEEN_RESCUES = 2 ** 14;
 export class HeapConnection extends BaseConnection {
   private readonly txn: Transaction;
   private readonly gate: PriorityGate;
+  private readonly convoy = new ConvoyBreaker(this.session);
   private readonly attempts: Attempts;
   /** Set if `transact` waits for the disk. */
   private readonly syncLog: LogBuffer | undefined;
@@ -49,6 +51,7 @@ export class HeapConnection extends BaseConnection {
     const { txn, session } = this;
     const { totals } = session.profiler;
     const { readOnly, keys } = declarationsOf(body);
+    this.convoy.stepAside();
     let since = performance.now();
     txn.readOnly = readOnly === true;
     txn.keys = keys;
@@ -56,16 +59,20 @@ export class HeapConnection extends BaseConnection {
     txn.deadline = since + this.contents.timeoutMs;
     let collections = 0;
     for (txn.attempt = 0; ; txn.attempt++) {
-      const accountedMs = totals.waitingMs + totals.logMs;
+      const { waitingMs, logMs } = totals;
       this.checkOpen();
       txn.alone = this.gate.enter(txn.attempt, txn.deadline);
       if (txn.alone) this.counters.count(PRIORITY_RUNS);
       const result = this.attempts.run(body, args);
-      if (result !== RETRY) return result;
+      if (result !== RETRY) {
+        this.convoy.noteCommit(since, totals.waitingMs - waitingMs);
+        return result;
+      }
 
       if (txn.cause === NO_ROOM && collections++ === COLLECTIONS_FOR_ROOM) throw this.heapFull();
       const abortedAt = performance.now();
-      totals.abortedMs += abortedAt - since - (totals.waitingMs + totals.logMs - accountedMs);
+      totals.abortedMs +=
+        abortedAt - since - (totals.waitingMs - waitingMs) - (totals.logMs - logMs);
       since = this.recoverFromAbort(abortedAt);
     }
   }

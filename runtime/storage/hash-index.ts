@@ -53,11 +53,21 @@ export class HashIndex {
     }
   }
 
-  /** The first record where `hash` would be: probably its own. For warming the cache. */
+  /** Where a search for `hash` would start, for warming the cache. */
+  startOf(hash: number): number {
+    const array = this.arrayFor(hash);
+    return array === NIL ? NIL : this.home(array, hash);
+  }
+
+  /** Almost surely the record for `hash`, or NIL, found without touching any record. */
   guess(hash: number): RecordRef {
     const { words } = this;
     const array = this.arrayFor(hash);
-    return array === NIL ? NIL : (words[this.home(array, hash) + RECORD] as RecordRef);
+    if (array === NIL) return NIL;
+    let entry = this.home(array, hash);
+    while (words[entry + HASH] !== hash && words[entry + RECORD] !== NIL)
+      entry = this.next(array, entry);
+    return words[entry + RECORD] as RecordRef;
   }
 
   *shards(): Generator<RecordRef[]> {

@@ -1,6 +1,5 @@
-import { NIL } from '../memory/heap.js';
+import type { Heap } from '../memory/heap.js';
 import { EncodedKey } from './key.js';
-import type { RecordRef } from './record.js';
 import type { TableStore } from './table-store.js';
 
 /** About as many cache misses as a core keeps in flight. */
@@ -17,7 +16,10 @@ export class Prefetcher {
   private readonly key = new EncodedKey();
   private readonly tables: TableStore[] = [];
   private readonly hashes = new Int32Array(BATCH);
-  private readonly records = new Int32Array(BATCH);
+  private readonly places = new Int32Array(BATCH);
+  private readonly spans = new Int32Array(BATCH);
+
+  constructor(private readonly heap: Heap) {}
 
   get full(): boolean {
     return this.count === BATCH;
@@ -34,11 +36,19 @@ export class Prefetcher {
 
   /** Touches the keys added since last time, and returns how many they were. */
   run(): number {
-    const { count, tables, hashes, records } = this;
+    const { count, tables, hashes, places, spans } = this;
+    const { words } = this.heap;
     let touched = 0;
-    for (let i = 0; i < count; i++) records[i] = tables[i].guess(hashes[i]);
+    // The loops that miss do nothing else, so that the core can have many of their loads in flight.
+    for (let i = 0; i < count; i++) places[i] = tables[i].index.startOf(hashes[i]);
+    for (let i = 0; i < count; i++) touched ^= words[places[i]];
     for (let i = 0; i < count; i++) {
-      if (records[i] !== NIL) touched ^= tables[i].touch(records[i] as RecordRef);
+      places[i] = tables[i].index.guess(hashes[i]);
+      spans[i] = tables[i].keyOffset;
+    }
+    for (let i = 0; i < count; i++) {
+      const record = places[i];
+      touched ^= words[record] ^ words[record + (spans[i] >> 1)] ^ words[record + spans[i]];
     }
     this.touched = touched;
     this.count = 0;

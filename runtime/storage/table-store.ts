@@ -60,8 +60,9 @@ export class TableStore {
   readonly list: SkipList | undefined;
   /** The same for read stamps, in a table that has no gaps to keep them. */
   private readonly readFloor: SharedStamp;
-  private readonly index: HashIndex;
-  private readonly keyOffset: number;
+  readonly index: HashIndex;
+  /** Where a record has its key, which is the last that a point read needs of it. */
+  readonly keyOffset: number;
 
   /** The root of a new, empty table. Throws OUT_OF_MEMORY. */
   static create(parts: StorageParts, format: Format, firstStamp: Stamp): Address {
@@ -109,17 +110,6 @@ export class TableStore {
     const first = from === undefined ? list.head : this.find(key.set(from));
     const end = to === undefined ? NIL : this.find(key.set(to));
     return first === list.head || list.precedes(first, end) ? { first, end } : undefined;
-  }
-
-  /** Probably the record for `hash`, or NIL. */
-  guess(hash: number): RecordRef {
-    return this.index.guess(hash);
-  }
-
-  /** Brings a record into the cache. Keep the result, or the compiler drops the loads. */
-  touch(record: RecordRef): number {
-    const { words } = this.parts.heap;
-    return words[record] ^ words[record + (this.keyOffset >> 1)] ^ words[record + this.keyOffset];
   }
 
   keyOf(record: RecordRef): Key {

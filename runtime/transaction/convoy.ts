@@ -1,0 +1,39 @@
+import { availableParallelism } from 'node:os';
+import { sleep } from '../memory/sleep.js';
+import type { Session } from '../session.js';
+
+const CORES = availableParallelism();
+/** A wait this long has put the thread to sleep. */
+const ASLEEP_MS = 0.03;
+/** A transaction that works for longer than this is not waiting for want of a core. */
+const BRIEF_MS = 0.1;
+const PAUSE_PER_WAIT = 4;
+const LONGEST_PAUSE_MS = 5;
+
+/**
+ * With more threads than cores, a lock is often granted to one that has no core, and soon brief
+ * transactions are all asleep behind each other. Such a convoy ends only if some threads stay away
+ * while they hold nothing. So one that has been in it pauses before its next call.
+ */
+export class ConvoyBreaker {
+  private pauseMs = 0;
+
+  constructor(private readonly session: Session) {}
+
+  noteCommit(startedAt: number, waitedMs: number): void {
+    if (waitedMs < ASLEEP_MS) return;
+    // One slot may be the checkpointer's.
+    const surplus = this.session.slots.count - 1 - CORES;
+    if (surplus <= 0 || performance.now() - startedAt - waitedMs > BRIEF_MS) return;
+    const boundMs = (PAUSE_PER_WAIT * waitedMs * surplus) / CORES;
+    this.pauseMs = Math.random() * Math.min(boundMs, LONGEST_PAUSE_MS);
+  }
+
+  stepAside(): void {
+    if (this.pauseMs === 0) return;
+    const since = performance.now();
+    sleep(this.pauseMs);
+    this.pauseMs = 0;
+    this.session.profiler.totals.backoffMs += performance.now() - since;
+  }
+}
