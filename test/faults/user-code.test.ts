@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { attach, procedure } from '../../dist/index.js';
 import { errorOf, everyProtocol, range, setUp } from '../support/database.js';
 
 /** Runs `body(a, b, t)` where, the first time, a transfer commits between the reads of a and b. */
@@ -66,6 +67,18 @@ test('a tx or a table that is kept is dead, also inside a later transaction', as
     expect(() => run(use)).toThrow('this transaction has ended');
   }
   expect(run((t) => t.scan())).toEqual([]);
+});
+
+test('a list of keys that is wrong, or throws, is no more than a wasted hint', async () => {
+  const connection = await attach((await setUp()).db.handle);
+  const lists = [
+    (declare) => range(100).map((key) => declare.read('t', key)),
+    (declare) => [declare.write('t', 1), declare.read('no such table', 1)],
+    (declare) => [declare.write('t', 1), declare.read('t', 0.5)],
+  ];
+  const append = (tx) => [tx.table('t').getMany(['n'])[0], tx.table('t').put('n', 'written')][0];
+  const results = lists.map((keys) => connection.transact(procedure({ keys }, append)));
+  expect(results).toEqual([undefined, 'written', 'written']);
 });
 
 test('a procedure that is async, or a generator, commits nothing', async () => {
