@@ -9,7 +9,10 @@ export type ErrorCode =
   | 'CLOSED'
   | 'LOCKED'
   | 'CORRUPT'
-  | 'IO';
+  | 'IO'
+  | 'DUPLICATE_KEY'
+  | 'CONDITION_FAILED'
+  | 'NOT_FOUND';
 
 /** Every error of the library's own. Branch on `code`; the message is for people. */
 export class LockpointError extends Error {

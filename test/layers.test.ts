@@ -6,7 +6,7 @@ import { ROOT } from './support/cli.js';
 
 const MAY_IMPORT = {
   bench: ['bench', 'workloads', 'index.js', 'protocols', 'runtime'],
-  workloads: ['workloads', 'index.js'],
+  workloads: ['workloads', 'index.js', 'models.js'],
   protocols: ['protocols', 'runtime'],
   runtime: ['runtime'],
 };
@@ -26,6 +26,17 @@ test.each(Object.entries(MAY_IMPORT))('%s imports only from %j', (layer, allowed
   );
   expect(imported).toContain(layer);
   expect(imported.filter((target) => !allowed.includes(target))).toEqual([]);
+});
+
+test('the models take nothing from the rest of the runtime but types, errors and limits', () => {
+  const imported = sourcesOf('runtime/models').flatMap(({ path, text }) =>
+    [...text.matchAll(/^import (?!type )[^']*'(\.[^']+)'/gm)].map(
+      ([, target]) => relative(join(ROOT, 'runtime'), join(dirname(path), target)).split(sep)[0],
+    ),
+  );
+  expect(new Set(imported)).toEqual(
+    new Set(['models', 'errors.js', 'limits.js', 'plain-object.js']),
+  );
 });
 
 test('the code of the runtime names no protocol', () => {

@@ -1,5 +1,8 @@
 import { bank } from './bank.js';
 import { longReaders } from './long-readers.js';
+import { columns } from './models/columns.js';
+import { documents } from './models/documents.js';
+import { graph } from './models/graph.js';
 import { smallbank } from './smallbank.js';
 import { tpcc } from './tpcc/tpcc.js';
 import type { Workload } from './workload.js';
@@ -13,4 +16,7 @@ export const WORKLOADS: readonly Workload[] = [
   smallbank,
   tpcc,
   longReaders,
+  documents,
+  columns,
+  graph,
 ];

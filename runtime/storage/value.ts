@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { invalid, type LockpointError, overLimit, show } from '../errors.js';
 import { MAX_VALUE_BYTES, MAX_VALUE_DEPTH } from '../limits.js';
+import { isPlainObject, setOwn } from '../plain-object.js';
 
 /** Anything JSON holds, plus bytes, big integers and dates. */
 export type Value =
@@ -166,13 +167,6 @@ export class ValueEncoder {
   }
 }
 
-/** True of object literals from any realm, and of objects without a prototype. */
-function isPlainObject(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null) return false;
-  const prototype = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
-}
-
 /** A copy that shares nothing with `bytes`. */
 export function decodeValue(bytes: Buffer): Value {
   return new ValueReader(bytes).value();
@@ -222,9 +216,7 @@ class ValueReader {
     const object: Record<string, Value> = {};
     for (let left = this.count(); left > 0; left--) {
       const name = this.value() as string;
-      const value = this.value();
-      if (name === '__proto__') Object.defineProperty(object, name, { ...PLAIN_PROPERTY, value });
-      else object[name] = value;
+      setOwn(object, name, this.value());
     }
     return object;
   }
@@ -244,5 +236,3 @@ class ValueReader {
     return this.at - lengthBytes;
   }
 }
-
-const PLAIN_PROPERTY = { writable: true, enumerable: true, configurable: true };

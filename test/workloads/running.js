@@ -17,6 +17,9 @@ const SMALL = {
   scale: 0.01,
   maxScan: 10,
   fields: 2,
+  orders: 24,
+  members: 12,
+  hubs: 2,
 };
 
 export function paramsOf({ parameters }) {

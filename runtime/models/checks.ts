@@ -1,0 +1,34 @@
+// What every model asks of its arguments.
+import { invalid, show } from '../errors.js';
+import { isPlainObject } from '../plain-object.js';
+import type { Value } from '../storage/value.js';
+
+/** A document, an item, or the properties of a node or a relationship. */
+export type Fields = Record<string, Value>;
+
+export function checkObject(what: string, value: unknown): Fields {
+  if (!isPlainObject(value)) throw invalid(`${what} is a plain object, not ${show(value)}`);
+  return value as Fields;
+}
+
+export function checkName(what: string, value: unknown): string {
+  if (typeof value === 'string' && value !== '') return value;
+  throw invalid(`${what} is a string that is not empty, not ${show(value)}`);
+}
+
+export function checkArray<Item>(what: string, value: readonly Item[]): readonly Item[] {
+  if (!Array.isArray(value)) throw invalid(`expected an array of ${what}, got ${show(value)}`);
+  return value;
+}
+
+/** An option that is off unless given. */
+export function checkFlag(name: string, value: unknown = false): boolean {
+  if (typeof value !== 'boolean') throw invalid(`${name} is true or false, not ${show(value)}`);
+  return value;
+}
+
+/** A whole number, or Infinity. */
+export function checkCount(name: string, value: number, least = 0): number {
+  if ((Number.isSafeInteger(value) || value === Infinity) && value >= least) return value;
+  throw invalid(`${name} is a whole number, at least ${least}; got ${show(value)}`);
+}

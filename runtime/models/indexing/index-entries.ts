@@ -1,0 +1,67 @@
+import { invalid, overLimit, show } from '../../errors.js';
+import { MAX_INDEX_ENTRIES } from '../../limits.js';
+import { getOwn, isPlainObject } from '../../plain-object.js';
+import { checkName, type Fields } from '../checks.js';
+import { NULL, sortable } from './sortable.js';
+
+export interface Index<Row> {
+  readonly name: string;
+  /** Each is a path into the subject, a step an element. */
+  readonly paths: readonly (readonly string[])[];
+  readonly unique: boolean;
+  /** Whether a row that has none of the fields is left out. If not, a missing one counts as null. */
+  readonly sparse: boolean;
+  /** What the paths start from; nothing, for a row that does not belong in the index. */
+  subjectOf(row: Row): Fields | undefined;
+}
+
+/**
+ * `{ $gt: 1, $lt: 5 }` matches `[0, 9]`, which has nothing between the two. So a field with several
+ * values of one type also has an entry for the greatest, marked with this, where such a query looks.
+ */
+export const GREATEST = '~';
+
+export function parsePath(text: string): string[] {
+  const path = checkName("an index's field", text).split('.');
+  if (path.every((step) => step !== '' && !step.startsWith('$'))) return path;
+  throw invalid(`an index's field is like 'name' or 'address.city', not ${show(text)}`);
+}
+
+/** A row's places in an index: each combination of the values that its fields have. */
+export function tuplesOf<Row>(index: Index<Row>, row: Row | undefined): string[][] {
+  const subject = row === undefined ? undefined : index.subjectOf(row);
+  if (subject === undefined) return [];
+  const columns = index.paths.map((path) => pointsOf(valuesAt(subject, path)));
+  if (index.sparse && columns.every((points) => points.length === 0)) return [];
+  const count = columns.reduce((product, points) => product * (points.length || 1), 1);
+  if (count > MAX_INDEX_ENTRIES) {
+    throw overLimit(`index '${index.name}' takes at most ${MAX_INDEX_ENTRIES} entries for one row`);
+  }
+  return combinations(columns.map((points) => (points.length > 0 ? points : [NULL])));
+}
+
+export function combinations(columns: readonly (readonly string[])[]): string[][] {
+  return columns.reduce<string[][]>(
+    (tuples, points) => tuples.flatMap((tuple) => points.map((point) => [...tuple, point])),
+    [[]],
+  );
+}
+
+/** The values that a query on the path could match, with all arrays opened. */
+export function valuesAt(value: unknown, path: readonly string[], depth = 0): unknown[] {
+  if (value === undefined) return [];
+  if (depth === path.length) return [value].flat(Infinity);
+  const step = path[depth];
+  if (isPlainObject(value)) return valuesAt(getOwn(value, step), path, depth + 1);
+  if (!Array.isArray(value)) return [];
+  if (/^\d+$/.test(step)) return valuesAt(value[Number(step)], path, depth + 1);
+  // Where a path meets an array inside an array, mingo compares with the inner one itself.
+  return value.flatMap((item) => valuesAt(item, path, Array.isArray(item) ? path.length : depth));
+}
+
+function pointsOf(values: readonly unknown[]): string[] {
+  const points = [...new Set(values.map(sortable) as string[])].sort();
+  const sameType = (a: number, b: number) => points[a][0] === points[b]?.[0];
+  const greatest = points.filter((_, i) => sameType(i, i - 1) && !sameType(i, i + 1));
+  return [...points, ...greatest.map((point) => GREATEST + point)];
+}

@@ -1,0 +1,79 @@
+import { threadId } from 'node:worker_threads';
+import type { Table, Tx } from '../api/types.js';
+import { LockpointError } from '../errors.js';
+import type { Key } from '../storage/key.js';
+
+/**
+ * Rows that every transaction on a model needs are kept this many times over, and a thread uses its
+ * own. So they cause no conflicts, even under a protocol whose readers exclude each other.
+ */
+const STRIPES = 64;
+const STRIPE = (process.pid + threadId) % STRIPES;
+
+/**
+ * One model's tables in one transaction. All its writes go through here. The table `name.meta` has:
+ *
+ *     ['definition', stripe]  →  what the data was written under, as JSON
+ *     ['serial', stripe]      →  how many ids the stripe has given out
+ */
+export class Workspace {
+  /** Unset while the model has never been written to. */
+  stored: string | undefined;
+  private readonly meta: Table<string | number>;
+  private undo: (() => void)[] = [];
+
+  constructor(
+    private readonly tx: Tx,
+    private readonly name: string,
+    private readonly definition: string,
+  ) {
+    this.meta = this.table('meta');
+    this.stored = this.meta.get(['definition', STRIPE]) as string | undefined;
+  }
+
+  table<V>(part: string): Table<V> {
+    return this.tx.table(`${this.name}.${part}`);
+  }
+
+  /** Runs an operation that writes. If it is refused halfway, and that is caught, nothing shows. */
+  atomically<Result>(operation: () => Result): Result {
+    if (this.stored === undefined) this.storeDefinition();
+    this.undo = [];
+    try {
+      return operation();
+    } catch (error) {
+      if (error instanceof LockpointError) for (const step of this.undo.reverse()) step();
+      throw error;
+    }
+  }
+
+  /** Inserts, replaces or deletes a row. `before` is what it holds now. */
+  change<V>(table: Table<V>, key: Key, before: V | undefined, after: V | undefined): void {
+    const set = (value?: V) => (value === undefined ? table.delete(key) : table.put(key, value));
+    set(after);
+    this.undo.push(() => set(before));
+  }
+
+  /** Adds to a counter in the meta table, and returns the sum. */
+  add(key: Key, amount: number): number {
+    const before = this.meta.getForUpdate(key) as number | undefined;
+    const after = (before ?? 0) + amount;
+    this.change(this.meta, key, before, after);
+    return after;
+  }
+
+  /**
+   * A number that the model has never committed before. Unlike a random one it is the same after a
+   * restart, which a protocol that learns its keys from a dry run relies on.
+   */
+  nextSerial(): number {
+    return this.add(['serial', STRIPE], 1) * STRIPES + STRIPE;
+  }
+
+  storeDefinition(): void {
+    for (let stripe = 0; stripe < STRIPES; stripe++) {
+      this.meta.put(['definition', stripe], this.definition);
+    }
+    this.stored = this.definition;
+  }
+}
