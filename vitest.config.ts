@@ -7,6 +7,7 @@ const SIDE_BY_SIDE = [
   'test/bench/peers/table-api.test.ts',
   'test/faults/{damaged-folder,full-heap}.test.ts',
   'test/runtime/{api,locks,log}/*.test.ts',
+  'test/runtime/models/!(races).test.ts',
   'test/runtime/storage/{codecs,columns,model}.test.ts',
   'test/workloads/{distributions,generators}.test.ts',
   'test/{layers,package}.test.ts',

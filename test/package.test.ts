@@ -63,6 +63,23 @@ test("the manual's own workload runs, and gets its report", () => {
   );
 });
 
+test("the manual's examples of the data models print what they say", () => {
+  const blocks = [
+    ...readFileSync(join(ROOT, 'docs/models.md'), 'utf8').matchAll(/```js\n(.*?)```/gs),
+  ];
+  const [shop, main] = [0, 1].map((half) =>
+    blocks
+      .filter(([, code]) => Number(code.includes('await ')) === half)
+      .map(([, code]) => code)
+      .join(''),
+  );
+  writeFileSync(join(app, 'shop.js'), shop);
+  writeFileSync(join(app, 'shop-main.js'), main);
+  const promised = [...main.matchAll(/^\/\/ → (.*)/gm)].map(([, line]) => `${line}\n`);
+  expect(promised).toHaveLength(5);
+  expect(run(process.execPath, ['shop-main.js'])).toBe(promised.join(''));
+});
+
 test('no driver is installed with it, and a missing one gets the command that installs it', () => {
   const bench = (peer) => () =>
     run(join(app, 'node_modules/.bin/lockpoint'), ['bench', '--peer', peer]);

@@ -14,7 +14,7 @@ const STRIPE = (process.pid + threadId) % STRIPES;
  * One model's tables in one transaction. All its writes go through here. The table `name.meta` has:
  *
  *     ['definition', stripe]  →  what the data was written under, as JSON
- *     ['serial', stripe]      →  how many ids the stripe has given out
+ *     ['ids', stripe]         →  how many ids the stripe has given out
  */
 export class Workspace {
   /** Unset while the model has never been written to. */
@@ -67,7 +67,7 @@ export class Workspace {
    * restart, which a protocol that learns its keys from a dry run relies on.
    */
   nextSerial(): number {
-    return this.add(['serial', STRIPE], 1) * STRIPES + STRIPE;
+    return this.add(['ids', STRIPE], 1) * STRIPES + STRIPE;
   }
 
   storeDefinition(): void {

@@ -1,5 +1,6 @@
 // Compiled against the installed package, and never run.
 import { open, procedure, type Tx } from 'lockpoint';
+import { collection, graph, itemTable, wideTable } from 'lockpoint/models';
 
 const bank = {
   rate: 0.1,
@@ -22,3 +23,23 @@ await db.call('name', 'one');
 export const wrong: string = await db.call('balance', 1);
 
 await (await open()).call('anything', 1, 'two');
+
+export function useModels(tx: Tx): [string, number, number?, number?, number?] {
+  type Counted = { name: string; count: number };
+  const documents = collection<Counted>('c').in(tx);
+  const items = itemTable<Counted>('i', { partitionKey: 'name' }).in(tx);
+  const rows = wideTable('w', { families: { a: {} } }).in(tx);
+  // @ts-expect-error: a field is missing
+  documents.insertOne({ name: 'n' });
+  // @ts-expect-error: no such family
+  rows.put('r', { b: { q: 1 } });
+  const [{ _id, count }] = documents.find({ count: { $gt: 1 } });
+  const node = graph<Counted>('g').in(tx).getNode(1);
+  return [
+    _id,
+    count,
+    items.getItem({ name: 'n' })?.count,
+    rows.get(1)?.a?.q[0].timestamp,
+    node?.properties.count,
+  ];
+}

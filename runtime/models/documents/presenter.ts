@@ -37,7 +37,7 @@ export class Presenter {
   present(matches: Fields[], matcher: Matcher): Fields[] {
     const { sort, projection } = this;
     if (!sort && !projection) return matches.slice(this.skip, this.end);
-    const { find } = mingo().main;
+    const { find } = mingo();
     return blaming('sort or projection', () => {
       let documents: Record<string, unknown>[] = matches.map((match) => disguise(match));
       if (sort) documents = find(documents, {}, {}, MINGO_OPTIONS).sort(sort).all();

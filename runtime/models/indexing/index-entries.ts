@@ -53,6 +53,9 @@ export function valuesAt(value: unknown, path: readonly string[], depth = 0): un
   if (depth === path.length) return [value].flat(Infinity);
   const step = path[depth];
   if (isPlainObject(value)) return valuesAt(getOwn(value, step), path, depth + 1);
+  // mingo takes a path into bytes too, to one of them or to their length.
+  const inBytes = value instanceof Uint8Array && Reflect.get(value, step);
+  if (typeof inBytes === 'number') return valuesAt(inBytes, path, depth + 1);
   if (!Array.isArray(value)) return [];
   if (/^\d+$/.test(step)) return valuesAt(value[Number(step)], path, depth + 1);
   // Where a path meets an array inside an array, mingo compares with the inner one itself.

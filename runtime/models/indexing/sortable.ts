@@ -2,6 +2,8 @@
 // in their own order. The first character names the type. These strings are stored, so they are fixed.
 import { createHash } from 'node:crypto';
 import { types } from 'node:util';
+import { overLimit } from '../../errors.js';
+import { MAX_VALUE_DEPTH } from '../../limits.js';
 import { isPlainObject } from '../../plain-object.js';
 
 export const NULL = '0';
@@ -90,7 +92,8 @@ export function sortableBigint(value: bigint): string {
 const isLong = (text: string) => text.length > ORDERED_LENGTH + 1;
 const hasOrder = ([type]: string) => type !== NULL && type !== OBJECT && type !== ARRAY;
 
-function inFull(value: unknown): string | undefined {
+function inFull(value: unknown, depth = 0): string | undefined {
+  if (depth > MAX_VALUE_DEPTH) throw overLimit('a value is circular, or nests too deep');
   if (typeof value === 'string') return STRING + value;
   if (typeof value === 'number') return double(NUMBER, value);
   if (typeof value === 'boolean') return BOOLEAN + Number(value);
@@ -98,14 +101,14 @@ function inFull(value: unknown): string | undefined {
   if (value === null) return NULL;
   if (types.isDate(value)) return double(DATE, +value);
   if (types.isUint8Array(value)) return BYTES + Buffer.from(value).toString('hex');
-  if (Array.isArray(value)) return joined(ARRAY, value);
+  if (Array.isArray(value)) return joined(ARRAY, value, depth);
   if (!isPlainObject(value)) return undefined;
   const names = Object.keys(value).sort();
-  return joined(OBJECT, [...names, ...names.map((name) => value[name])]);
+  return joined(OBJECT, [...names, ...names.map((name) => value[name])], depth);
 }
 
-function joined(type: string, values: readonly unknown[]): string | undefined {
-  const texts = Array.from(values, inFull);
+function joined(type: string, values: readonly unknown[], depth: number): string | undefined {
+  const texts = Array.from(values, (value) => inFull(value, depth + 1));
   if (texts.includes(undefined)) return undefined;
   return type + texts.map((text) => `${text?.length}:${text}`).join('');
 }

@@ -36,7 +36,7 @@ class BigInteger {
 type Context = 'data' | 'query' | 'expression';
 
 export function disguisePath(path: string): string {
-  return path.replaceAll(INHERITED, `$&${MARK}`);
+  return path.search(INHERITED) < 0 ? path : path.replaceAll(INHERITED, `$&${MARK}`);
 }
 
 export function disguise<T>(value: T, context: Context = 'data', depth = 0): T {

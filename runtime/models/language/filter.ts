@@ -2,7 +2,7 @@ import { invalid, show } from '../../errors.js';
 import { isPlainObject } from '../../plain-object.js';
 import { checkObject, type Fields } from '../checks.js';
 import { disguise } from './disguise.js';
-import { blaming, MINGO_OPTIONS, mingo } from './mingo.js';
+import { blaming, mingo, type Test } from './mingo.js';
 
 /** A MongoDB query, such as `{ status: 'new', total: { $gt: 100 } }`. */
 export type Filter = Readonly<Record<string, unknown>>;
@@ -22,12 +22,12 @@ export class Matcher {
   /** The filter as mingo is given it. */
   readonly disguised: Fields;
   /** Unset for a filter that accepts everything. */
-  private readonly query: { test(fields: Fields): boolean } | undefined;
+  private readonly query: Test | undefined;
 
   constructor(filter: Filter = {}) {
     this.disguised = disguise(checkObject('a filter', filter), 'query');
     if (Object.keys(filter).length > 0) {
-      this.query = blaming('filter', () => new (mingo().main.Query)(this.disguised, MINGO_OPTIONS));
+      this.query = blaming('filter', () => mingo().compile(this.disguised));
     }
     this.conditions = conditionsOf(filter);
   }

@@ -5,11 +5,28 @@ const require = createRequire(import.meta.url);
 
 export const MINGO_OPTIONS = { scriptEnabled: false };
 
+export interface Test {
+  test(document: Record<string, unknown>): boolean;
+}
+
+/**
+ * On each call, mingo's main module copies every operator that it has, which costs more than most
+ * transactions. So filters and updates go to the modules beneath it, with just the operators they use.
+ */
 function load() {
+  const main: typeof import('mingo') = require('mingo');
+  const { Query }: typeof import('mingo/query') = require('mingo/query');
+  const { update }: typeof import('mingo/updater') = require('mingo/updater');
+  const $expr = (_: string, expression: unknown) => {
+    const query: Test = new main.Query({ $expr: expression }, MINGO_OPTIONS);
+    return (document: Record<string, unknown>) => query.test(document);
+  };
+  const context = main.Context.init({ query: { ...require('mingo/operators/query'), $expr } });
   return {
-    main: require('mingo') as typeof import('mingo'),
-    // The main module's `update` copies every operator there is, several times a call.
-    updater: require('mingo/updater') as typeof import('mingo/updater'),
+    compile: (filter: Record<string, unknown>): Test =>
+      new Query(filter, { ...MINGO_OPTIONS, context }),
+    find: main.find,
+    update,
     updateOperators: Object.keys(require('mingo/operators/update')),
     expressionOperators: new Set([
       ...Object.keys(require('mingo/operators/expression')),

@@ -54,7 +54,7 @@ export class Updater {
       }
     }
     blaming('update', () =>
-      mingo().updater.update(fields, operators, this.arrayFilters, condition, OPTIONS),
+      mingo().update(fields, operators, this.arrayFilters, condition, OPTIONS),
     );
     return fields;
   }
