@@ -77,8 +77,10 @@ export class Schema {
       const space = this.workspace(tx);
       const stale = this.staleIndexes(space);
       if (stale.length === 0) return stale;
-      space.atomically(() => rowsOf(space).rebuild(stale));
-      space.storeDefinition();
+      space.atomically(() => {
+        space.storeDefinition();
+        rowsOf(space).rebuild(stale);
+      });
       return stale;
     };
     return { ...this.model(view), reindex };

@@ -63,3 +63,7 @@ export function compareParts(a: Parts, b: Parts): number {
   if (at < 0) return a.length - b.length;
   return a[at] < b[at] ? -1 : 1;
 }
+
+export function includes({ from, to }: Range, key: Parts): boolean {
+  return (!from || compareParts(from, key) <= 0) && (!to || compareParts(key, to) < 0);
+}

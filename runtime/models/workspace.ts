@@ -1,6 +1,6 @@
 import { threadId } from 'node:worker_threads';
 import type { Table, Tx } from '../api/types.js';
-import { LockpointError } from '../errors.js';
+import { invalid } from '../errors.js';
 import type { Key } from '../storage/key.js';
 
 /**
@@ -35,14 +35,16 @@ export class Workspace {
     return this.tx.table(`${this.name}.${part}`);
   }
 
-  /** Runs an operation that writes. If it is refused halfway, and that is caught, nothing shows. */
+  /** Runs an operation that writes. If it fails halfway, and that is caught, nothing shows. */
   atomically<Result>(operation: () => Result): Result {
-    if (this.stored === undefined) this.storeDefinition();
+    const { stored } = this;
     this.undo = [];
     try {
+      if (stored === undefined) this.storeDefinition();
       return operation();
     } catch (error) {
-      if (error instanceof LockpointError) for (const step of this.undo.reverse()) step();
+      this.stored = stored;
+      for (const step of this.undo.reverse()) step();
       throw error;
     }
   }
@@ -72,7 +74,11 @@ export class Workspace {
 
   storeDefinition(): void {
     for (let stripe = 0; stripe < STRIPES; stripe++) {
-      this.meta.put(['definition', stripe], this.definition);
+      const before = this.meta.getForUpdate(['definition', stripe]);
+      if (before !== this.stored && before !== this.definition) {
+        throw invalid(`'${this.name}' has meanwhile been stored under another definition`);
+      }
+      this.change(this.meta, ['definition', stripe], before, this.definition);
     }
     this.stored = this.definition;
   }

@@ -1,4 +1,4 @@
-import { invalid, show } from '../../errors.js';
+import { invalid, show, unknownName } from '../../errors.js';
 import { checkCount, checkObject, type Fields } from '../checks.js';
 import { disguise, reveal } from '../language/disguise.js';
 import type { Matcher } from '../language/filter.js';
@@ -7,6 +7,7 @@ import { blaming, MINGO_OPTIONS, mingo } from '../language/mingo.js';
 export interface Presentation {
   /** Fields to keep, as `{ name: 1 }`, or to leave out, as `{ notes: 0 }`. */
   readonly projection?: Readonly<Record<string, unknown>>;
+  /** `{ $natural: -1 }` is the collection's own order, backwards. */
   readonly sort?: Readonly<Record<string, 1 | -1>>;
   readonly skip?: number;
   /** As in MongoDB, 0 is no limit. */
@@ -19,23 +20,29 @@ export class Presenter {
   readonly wanted: number;
   private readonly sort: Fields | undefined;
   private readonly projection: Fields | undefined;
+  private readonly backwards: boolean;
   private readonly skip: number;
   private readonly end: number;
 
   constructor({ projection = {}, sort = {}, skip = 0, limit = 0 }: Presentation) {
     this.projection = unlessEmpty(disguise(checkObject('projection', projection), 'expression'));
-    this.sort = unlessEmpty(disguise(checkObject('sort', sort)));
+    const { $natural, ...fields } = checkObject('sort', sort);
+    const stranger = Object.keys(fields).find((name) => name.startsWith('$'));
+    if (stranger) throw unknownName('sort operator', stranger, ['$natural']);
+    this.sort = unlessEmpty(disguise(fields));
+    this.backwards = $natural === -1;
     if (Object.values(sort).some((direction) => direction !== 1 && direction !== -1)) {
       throw invalid(`sort gives each field 1 or -1, unlike ${show(sort)}`);
     }
     this.skip = checkCount('skip', skip);
     this.end = skip + (checkCount('limit', limit) || Infinity);
-    this.wanted = this.sort ? Infinity : this.end;
+    this.wanted = this.sort || this.backwards ? Infinity : this.end;
   }
 
   /** A projection may ask for the element that the filter matched, so it needs `matcher`. */
   present(matches: Fields[], matcher: Matcher): Fields[] {
     const { sort, projection } = this;
+    if (this.backwards) matches.reverse();
     if (!sort && !projection) return matches.slice(this.skip, this.end);
     const { find } = mingo();
     return blaming('sort or projection', () => {

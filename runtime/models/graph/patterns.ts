@@ -39,8 +39,9 @@ export class NodeQuery {
   ) {
     checkOptions('node pattern field', pattern, ['id', 'label', 'where']);
     const { id, label, where } = pattern;
-    this.id = id === undefined ? id : checkId(id);
-    this.label = label === undefined ? label : checkName('a label', label);
+    // An id that a failed lookup has left undefined must not come to mean every node.
+    this.id = 'id' in pattern ? checkId(id as number) : undefined;
+    this.label = 'label' in pattern ? checkName('a label', label) : undefined;
     this.matcher = new Matcher(where);
     if (id !== undefined || label === undefined) return;
     const indexes = store.indexes.filter((index) => index.label === label);

@@ -32,8 +32,8 @@ export function exactKeyOf(key: unknown, names: KeyNames): string[] {
 export function rangeOf(condition: unknown, names: KeyNames, prefix: Parts): Required<Range> {
   const fields = checkKeyNames('a key condition', condition, names);
   const partition = [...prefix, ...keyOf(fields, names.slice(0, 1))];
-  const wanted = names.length > 1 ? getOwn(fields, names[1]) : undefined;
-  if (wanted === undefined) return startingWith(partition);
+  if (Object.keys(fields).length === 1) return startingWith(partition);
+  const wanted = fields[names[1]];
   const operators = Object.entries(isPlainObject(wanted) ? wanted : { $eq: wanted });
   if (operators.length === 0) throw invalid(`the condition on '${names[1]}' is empty`);
   const { from, to } = operators

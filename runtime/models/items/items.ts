@@ -1,10 +1,18 @@
 import { checkOptions, invalid, LockpointError, show, unknownName } from '../../errors.js';
 import { checkCount, checkFlag, checkObject, type Fields } from '../checks.js';
-import type { Index } from '../indexing/index-entries.js';
+import { type Index, tuplesOf } from '../indexing/index-entries.js';
 import type { IndexedRows } from '../indexing/indexed-rows.js';
 import { type Filter, Matcher } from '../language/filter.js';
 import { type Update, Updater } from '../language/update.js';
-import { compareParts, nextKey, type Parts, type Range, rowsIn, take } from '../scanning.js';
+import {
+  compareParts,
+  includes,
+  nextKey,
+  type Parts,
+  type Range,
+  rowsIn,
+  take,
+} from '../scanning.js';
 import type { Workspace } from '../workspace.js';
 import { exactKeyOf, type KeyNames, keyOf, rangeOf } from './item-keys.js';
 
@@ -115,11 +123,15 @@ export class Items<Item extends object = Fields> {
     const paging = { reverse: checkFlag('reverse', options.reverse), expected: limit };
     const range = this.#rest(whole, options, index);
     const store = this.#store;
+    // Under weak isolation, an item may have moved since its entry was read.
+    const isInRange = (key: Parts, item: Fields) =>
+      !index ||
+      tuplesOf(index, item).some((tuple) => includes(range, store.entryOf(index, tuple, key)));
     function* matches() {
       const found = index
         ? store.fetch(store.keysIn(index, range, paging))
         : rowsIn(store.rows, range, paging);
-      for (const [, item] of found) if (matcher.test(item)) yield item;
+      for (const [key, item] of found) if (isInRange(key, item) && matcher.test(item)) yield item;
     }
     const items = take(matches(), limit);
     if (items.length < limit) return { items: items as Item[] };
@@ -135,7 +147,7 @@ export class Items<Item extends object = Fields> {
     const key = keyOf(item, this.#keys);
     const last = index ? this.#store.entryOf(index, keyOf(item, index.paths.flat()), key) : key;
     const { from, to } = range;
-    if (from && to && (compareParts(from, last) > 0 || compareParts(to, last) <= 0)) {
+    if (!includes(range, last)) {
       throw invalid(`after is outside the query's range: ${show(after)}`);
     }
     return reverse ? { from, to: last } : { from: nextKey(last), to };

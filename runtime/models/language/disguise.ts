@@ -6,6 +6,7 @@ import { MAX_VALUE_DEPTH } from '../../limits.js';
 import { isPlainObject, setOwn } from '../../plain-object.js';
 import { sortableBigint } from '../indexing/sortable.js';
 import { mingo } from './mingo.js';
+import { checkOperand } from './operands.js';
 
 const MARK = '\0';
 /** Any step of a path that objects inherit, with the marks that it may have already. */
@@ -45,6 +46,7 @@ export function disguise<T>(value: T, context: Context = 'data', depth = 0): T {
   if (!isPlainObject(value)) return disguiseScalar(value, context) as T;
   const copy: Record<string, unknown> = {};
   for (const [name, field] of Object.entries(value)) {
+    if (context === 'query' && name.startsWith('$')) checkOperand(name, field);
     copy[disguisePath(name)] = disguise(field, contextOf(name, context), depth + 1);
   }
   return copy as T;

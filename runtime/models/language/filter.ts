@@ -1,8 +1,7 @@
-import { invalid, show } from '../../errors.js';
-import { isPlainObject } from '../../plain-object.js';
 import { checkObject, type Fields } from '../checks.js';
 import { disguise } from './disguise.js';
 import { blaming, mingo, type Test } from './mingo.js';
+import { hasOperators } from './operands.js';
 
 /** A MongoDB query, such as `{ status: 'new', total: { $gt: 100 } }`. */
 export type Filter = Readonly<Record<string, unknown>>;
@@ -13,8 +12,6 @@ export interface Condition {
   readonly operator: string;
   readonly operand: unknown;
 }
-
-const TAKE_LISTS = ['$in', '$nin', '$all'];
 
 /** A filter that has been checked. */
 export class Matcher {
@@ -33,8 +30,11 @@ export class Matcher {
   }
 
   test(fields: Fields): boolean {
-    const { query } = this;
-    return query === undefined || blaming('filter', () => query.test(disguise(fields)));
+    return this.query === undefined || this.testDisguised(disguise(fields));
+  }
+
+  testDisguised(fields: Filter): boolean {
+    return blaming('filter', () => this.query?.test(fields) ?? true);
   }
 }
 
@@ -49,9 +49,6 @@ export function conditionsOf(filter: Filter): Condition[] {
 function conditionsOn(field: string, wanted: unknown): Condition[] {
   if (!hasOperators(wanted)) return [{ field, operator: '$eq', operand: wanted }];
   return Object.entries(wanted).flatMap(([operator, operand]) => {
-    if (TAKE_LISTS.includes(operator) && !Array.isArray(operand)) {
-      throw invalid(`${operator} takes an array, not ${show(operand)}`);
-    }
     if (operator === '$all' && (operand as unknown[]).some(hasOperators)) return [];
     if (operator !== '$elemMatch' || !isAboutValues(operand)) return { field, operator, operand };
     // An array that has an element equal to something has that thing, but need not equal it.
@@ -61,10 +58,6 @@ function conditionsOn(field: string, wanted: unknown): Condition[] {
         : condition,
     );
   });
-}
-
-function hasOperators(value: unknown): value is Filter {
-  return isPlainObject(value) && Object.keys(value).some((name) => /^\$\w+$/.test(name));
 }
 
 /** Whether an `$elemMatch` compares the elements themselves, and not their fields. */

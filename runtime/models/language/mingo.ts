@@ -27,7 +27,11 @@ function load() {
       new Query(filter, { ...MINGO_OPTIONS, context }),
     find: main.find,
     update,
-    updateOperators: Object.keys(require('mingo/operators/update')),
+    isEqual: require('mingo/util').isEqual as (a: unknown, b: unknown) => boolean,
+    updateOperators: require('mingo/operators/update') as Record<
+      string,
+      ((operands: object) => unknown) | undefined
+    >,
     expressionOperators: new Set([
       ...Object.keys(require('mingo/operators/expression')),
       ...Object.keys(require('mingo/operators/accumulator')),

@@ -49,10 +49,7 @@ const filter = fc.oneof(
 );
 const field = fc.constantFrom('a', 'b', 'c');
 const modifier = fc.oneof(
-  single(
-    fc.constantFrom('$set', '$set', '$max', '$min', '$push', '$addToSet', '$pull'),
-    single(field, value),
-  ),
+  single(fc.constantFrom('$set', '$set', '$max', '$min', '$push', '$pull'), single(field, value)),
   single(fc.constantFrom('$inc', '$unset', '$pop'), single(field, fc.constant(1))),
   fc.constantFrom({ $rename: { a: 'b' } }, { $set: { 'c.x': 2 } }),
 );

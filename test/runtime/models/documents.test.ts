@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { collection, itemTable } from '../../../dist/models.js';
 import { scratchFolder } from '../../support/cli.js';
-import { errorOf, range } from '../../support/database.js';
+import { errorOf, range, setUp } from '../../support/database.js';
 import { visit } from '../../support/folders.js';
 import { modelForTest, rowsRead } from './support.js';
 
@@ -86,6 +86,46 @@ test('updates count what they match and what they change', async () => {
   });
 });
 
+// biome-ignore format: a table
+test.each([
+  [['x', 'x'], {}, { $addToSet: { a: { $each: ['x', 'y', 'y'] } } }, ['x', 'x', 'y']],
+  [undefined, {}, { $addToSet: { a: { $each: [1, 1] } } }, [1]],
+  [undefined, {}, { $push: { a: { $each: [3, 1, 2], $sort: -1, $slice: 2 } } }, [3, 2]],
+  [[{ x: 1 }, { x: 2 }], { $and: [{ 'a.x': 2 }] }, { $set: { 'a.$.x': 5, 'a.$.y': 6 } }, [{ x: 1 }, { x: 5, y: 6 }]],
+  [{ b: [1, 2] }, { 'a.b': 2 }, { $inc: { 'a.b.$': 1 } }, { b: [1, 3] }],
+  [[[1, 2], [3]], {}, { $inc: { 'a.$[].$[]': 1 } }, [[2, 3], [4]]],
+  [[1, 2, 3], {}, { $mul: { 'a.$[odd]': 10 } }, [10, 2, 30]],
+])('%j, found by %j and updated with %j, becomes %j', async (a, filter, update, after) => {
+  const { run } = await modelForTest(people);
+  run((view) => view.insertOne(a ? { a } : {}));
+  run((view) => view.updateOne(filter, update, { arrayFilters: [{ $or: [{ odd: 1 }, { odd: 3 }] }] }));
+  expect(run((view) => view.findOne().a)).toEqual(after);
+});
+
+test('a refused first write leaves the model free to take another definition', async () => {
+  const { connection, run } = await modelForTest(people);
+  const hostile = {
+    get _id() {
+      throw new Error('no');
+    },
+  };
+  expect(run((view) => errorOf(() => view.insertMany([ANN, hostile])).message)).toBe('no');
+  expect(connection.transact((tx) => collection('people').in(tx).find())).toEqual([]);
+});
+
+test('under read-committed, the second of two first definitions is refused', async () => {
+  const { run, other } = await setUp({
+    tables: { ...people.tables, t: {} },
+    protocol: 'read-committed',
+  });
+  const late = (_, tx) => {
+    const view = people.in(tx);
+    other((_, tx) => collection('people').in(tx).insertOne(ANN));
+    view.insertOne(BOB);
+  };
+  expect(() => run(late)).toThrow('stored under another definition');
+});
+
 test("an upsert starts from the filter's equalities", async () => {
   const { run } = await withPeople();
   const filter = {
@@ -124,6 +164,7 @@ test('a capped collection keeps the newest, in order, and refills after a delete
   expect(ids({})).toEqual([1, 2, 5]);
   insert(0);
   expect(ids({})).toEqual([2, 5, 0]);
+  expect(run((view) => view.findOne({}, { sort: { $natural: -1 } })._id)).toBe(0);
 });
 
 test('big integers and bytes are compared by value', async () => {
@@ -160,6 +201,19 @@ describe('a refused operation changes nothing, even if the procedure goes on', (
     ['sort gives each field 1 or -1', (view) => view.find({}, { sort: { age: 'desc' } })],
     ['limit is a whole number', (view) => view.find({}, { limit: -1 })],
     ['$in takes an array', (view) => view.find({ age: { $in: 3 } })],
+    ['$or takes an array of one or more', (view) => view.deleteMany({ $or: [] })],
+    ['$type takes any of', (view) => view.find({ age: { $not: { $type: 'strnig' } } })],
+    ["unknown sort operator '$up'", (view) => view.find({}, { sort: { $up: 1 } })],
+    [
+      "modifier for $push: '$eahc'",
+      (view) => view.updateOne({}, { $push: { tags: { $eahc: [] } } }),
+    ],
+    ['non-numeric', (view) => view.updateOne({ _id: 0 }, { $inc: { age: '1' } })],
+    ["'b' is not a number", (view) => view.updateOne({ tags: 'b' }, { $inc: { 'tags.$': 1 } })],
+    ['needs a filter that picks', (view) => view.updateOne({}, { $set: { 'tags.$': 1 } })],
+    ["unknown step in a path: '$[t]'", (view) => view.updateOne({}, { $set: { 'tags.$[t]': 1 } })],
+    ['$[] needs an array', (view) => view.updateOne({}, { $set: { 'none.$[]': 1 } })],
+    ['not a 32-bit integer', (view) => view.updateOne({ _id: 3 }, { $bit: { age: { or: 1 } } })],
     ['cannot hold undefined', (view) => view.deleteMany({ email: undefined })],
     ['a filter is a plain object, not undefined', (view) => view.deleteMany()],
     [

@@ -189,6 +189,7 @@ test.each([
   ["unknown direction 'up'", (g, { ann }) => g.neighbours(ann, { direction: 'up' })],
   ["unknown node pattern field 'name'", (g) => g.findNodes({ name: 'ann' })],
   ['unknown query operator $like', (g) => g.match([{}, { where: { a: { $like: 1 } } }, {}])],
+  ['got undefined', (g) => g.findNodes({ id: undefined })],
   ['starts and ends with a node', (g) => g.match([{}, {}])],
   ['expected the id of a node', (g, { ann }) => g.neighbours(g.getNode(ann))],
 ])('refused: %s', async (message, operation, code) => {

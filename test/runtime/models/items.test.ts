@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { itemTable } from '../../../dist/models.js';
-import { SEED } from '../../support/database.js';
+import { SEED, setUp } from '../../support/database.js';
 import { modelForTest } from './support.js';
 
 const scores = itemTable('scores', {
@@ -107,6 +107,21 @@ test('queries, page by page, agree with a sorted array', async () => {
   fc.assert(property, { seed: SEED, numRuns: 50 });
 });
 
+test('under read-committed, an item that moves during a query of an index is left out', async () => {
+  const { run, other } = await setUp({
+    tables: { ...scores.tables, t: {} },
+    protocol: 'read-committed',
+  });
+  const put = (ticket) => (_, tx) => scores.in(tx).putItem({ player: 'ann', game: 'go', ticket });
+  run(put(1));
+  const found = run((_, tx) => {
+    const get = (key) => [other(put(2)), tx.table('scores.rows').get(key)][1];
+    const table = (name) => (name === 'scores.rows' ? { get } : tx.table(name));
+    return scores.in({ table }).query({ ticket: 1 }, { index: 'ticket' });
+  });
+  expect(found).toEqual({ items: [] });
+});
+
 test('attributes may be called __proto__, or have dots', async () => {
   const { run } = await modelForTest(itemTable('t', { partitionKey: '__proto__', sortKey: 'a.b' }));
   const key = JSON.parse('{ "__proto__": "p", "a.b": 1 }');
@@ -121,6 +136,7 @@ test.each([
   ["the key attribute 'game' is missing", (view) => view.putItem({ player: 'ann' })],
   ["the key attribute 'player' is missing", (view) => view.query({ game: 'go' })],
   ["'points' is a string, number", (view) => view.putItem({ ...KEY, points: [1] })],
+  ["the key attribute 'game' is missing", (view) => view.query({ ...KEY, game: undefined })],
   ["unknown key attribute 'points'", (view) => view.getItem({ ...KEY, points: 1 })],
   ["unknown index 'best'; choose from top, ticket", (view) => view.query(KEY, { index: 'best' })],
   ["unknown operator for a sort key: '$ne'", (view) => view.query({ ...KEY, game: { $ne: 1 } })],
