@@ -33,6 +33,11 @@ export class Random {
     return low + this.below(high - low + 1);
   }
 
+  /** The time to the next of some events that come at random, `mean` apart on average. */
+  exponential(mean: number): number {
+    return -mean * Math.log(1 - this.next());
+  }
+
   chance(probability: number): boolean {
     return this.next() < probability;
   }

@@ -1,6 +1,5 @@
 import { availableParallelism } from 'node:os';
 import type { Command } from 'commander';
-import { invalid, show } from '../../runtime/errors.js';
 import { MAX_HEAP_BYTES, MAX_THREADS, MIN_HEAP_BYTES } from '../../runtime/limits.js';
 import type { Logging } from '../../runtime/log/log-buffer.js';
 import type { Axes } from '../sweep/grid.js';
@@ -15,7 +14,7 @@ import {
   numberOption,
   type PeerOptions,
   secondsOption,
-  splitList,
+  settingOption,
   subjectsOf,
 } from './command.js';
 
@@ -56,7 +55,7 @@ export function addBenchOptions(command: Command): Command {
       listOption('--workload'),
     )
     .option('--workers <counts>', 'threads; default: one a core', listOption('--workers'))
-    .option('--set <name=values>', "a workload's parameter", addSetting)
+    .option('--set <name=values>', "a workload's parameter", settingOption('theta=0.6,0.9'))
     .option(
       '--rate <rates>',
       'offer so many requests a second, and time each from when it was due',
@@ -106,10 +105,4 @@ export async function axesOf(options: BenchOptions): Promise<Axes> {
     rates: options.rate?.map((text) => parseNumber('--rate', text, { min: 1 })) ?? [undefined],
     settings: options.set ?? new Map(),
   };
-}
-
-function addSetting(text: string, settings = new Map<string, string[]>()): Map<string, string[]> {
-  const [, name, values] = /^\s*([^=]+?)\s*=(.*)$/s.exec(text) ?? [];
-  if (name === undefined) throw invalid(`--set is like theta=0.6,0.9, not ${show(text)}`);
-  return settings.set(name, [...(settings.get(name) ?? []), ...splitList(`--set ${name}`, values)]);
 }

@@ -1,12 +1,18 @@
 import type { Command } from 'commander';
-import { withoutPasswords } from '../../runtime/engines/postgres/url.js';
 import { expandGrid } from '../sweep/grid.js';
 import { OutFolder } from '../sweep/out-folder.js';
 import { describeScenario } from '../sweep/result.js';
-import { describeMachine, type Heading, SweepRunner, type Turn } from '../sweep/sweep.js';
+import { type Heading, SweepRunner, type Turn } from '../sweep/sweep.js';
 import { addBenchOptions, axesOf, type BenchOptions } from './bench-options.js';
 import { formatSweep } from './bench-table.js';
-import { defineCommand, EXIT_BROKEN, EXIT_INTERRUPTED, print, remark } from './command.js';
+import {
+  defineCommand,
+  EXIT_BROKEN,
+  EXIT_INTERRUPTED,
+  print,
+  provenance,
+  remark,
+} from './command.js';
 import { formatDuration, Progress } from './progress.js';
 import { plural } from './text-table.js';
 
@@ -74,12 +80,8 @@ function headingOf(
   { seconds, warmup, repeats, seed, heapBytes }: BenchOptions,
   notes: string[],
 ): Heading {
-  const quoted = (word: string) =>
-    /^[\w,.:=/@%+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
   return {
-    machine: describeMachine(),
-    command: ['lockpoint', ...process.argv.slice(2)].map(withoutPasswords).map(quoted).join(' '),
-    date: new Date().toISOString(),
+    ...provenance(),
     seed,
     seconds,
     warmupSeconds: warmup ?? Math.min(seconds, LONGEST_DEFAULT_WARMUP_SECONDS),

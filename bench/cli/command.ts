@@ -1,7 +1,9 @@
 import type { Command } from 'commander';
-import { invalid, unknownName } from '../../runtime/errors.js';
+import { withoutPasswords } from '../../runtime/engines/postgres/url.js';
+import { invalid, show, unknownName } from '../../runtime/errors.js';
 import { checkPeers } from '../peers/peers.js';
 import { expandProtocols } from '../protocol-names.js';
+import { describeMachine } from '../sweep/sweep.js';
 import { type Bounds, parseNumber } from '../values.js';
 
 export const EXIT_BROKEN = 1;
@@ -36,6 +38,17 @@ export function remark(options: CommonOptions, text: string): void {
   (options.json ? process.stderr : process.stdout).write(`${text}\n`);
 }
 
+/** Where, how and when this command was run, for saved results. */
+export function provenance() {
+  const quoted = (word: string) =>
+    /^[\w,.:=/@%+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  return {
+    machine: describeMachine(),
+    command: ['lockpoint', ...process.argv.slice(2)].map(withoutPasswords).map(quoted).join(' '),
+    date: new Date().toISOString(),
+  };
+}
+
 /** Stored values may be of two kinds that JSON lacks. */
 function toJson(_: string, value: unknown): unknown {
   if (typeof value === 'bigint') return { bigint: String(value) };
@@ -66,6 +79,18 @@ export function choicesOption(flag: string, choices: readonly string[]) {
     const stranger = items.find((item) => !choices.includes(item));
     if (stranger) throw unknownName(`value for ${flag}:`, stranger, choices);
     return items;
+  };
+}
+
+/** Parses `--set name=a,b`, which may be given more than once. */
+export function settingOption(example: string) {
+  return (text: string, settings = new Map<string, string[]>()) => {
+    const [, name, values] = /^\s*([^=]+?)\s*=(.*)$/s.exec(text) ?? [];
+    if (name === undefined) throw invalid(`--set is like ${example}, not ${show(text)}`);
+    return settings.set(name, [
+      ...(settings.get(name) ?? []),
+      ...splitList(`--set ${name}`, values),
+    ]);
   };
 }
 

@@ -24,6 +24,7 @@ function describeProtocols(): string {
     '\nSettings, written after those, as in mgl:no-wait:granularity=page:',
     ...REGISTRY.flatMap(({ name, settings }) => describeSettings(name, settings)),
     ...Object.entries(POLICY_SETTINGS).flatMap((entry) => describeSettings(...entry)),
+    '\nFor the distributed protocols, see lockpoint cluster --help.',
   ].join('\n');
 }
 

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { invalid } from '../../runtime/errors.js';
 import { replaceText } from '../files.js';
-import { readSweep } from '../report/read.js';
+import { readSaved } from '../report/read.js';
 import { renderReport } from '../report/render.js';
 import { type CommonOptions, defineCommand, print } from './command.js';
 
@@ -13,16 +13,14 @@ export function addReportCommand(program: Command): void {
   ])
     .argument(
       '<files...>',
-      'what bench --json printed, or folders of bench --out; later ones are compared with the first',
+      'what bench or cluster printed with --json, or their --out folders; later sweeps are compared with the first',
     )
     .option('--out <file>', 'the page', 'report.html')
     .action(async (files: string[], options: CommonOptions & { out: string }) => {
       const report = resolve(options.out);
       if (files.some((file) => resolve(file) === report))
         throw invalid(`--out would overwrite ${options.out}`);
-      const sources = await Promise.all(
-        files.map(async (name) => ({ name, sweep: await readSweep(name) })),
-      );
+      const sources = (await Promise.all(files.map(readSaved))).flat();
       replaceText(report, renderReport(sources));
       print(options, { report }, () => `Report: ${report}`);
     });

@@ -1,8 +1,13 @@
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { invalid, messageOf, show } from '../../runtime/errors.js';
+import type { ClusterReport } from '../cluster/result.js';
 import { readText } from '../files.js';
 import { type Sweep, TIME_USES } from '../sweep/result.js';
+import type { ClusterSource, Source } from './page-data.js';
+
+const typed = (type: string, ...fields: string[]) =>
+  Object.fromEntries(fields.map((field) => [field, type]));
 
 /** The type of each field that the page relies on. */
 const SWEEP_SHAPE = {
@@ -14,54 +19,58 @@ const SWEEP_SHAPE = {
   results: 'array',
 };
 const RESULT_SHAPE = {
-  ...Object.fromEntries(
-    ['protocol', 'workload', 'family', 'isolation', 'durability', 'invariant'].map((name) => [
-      name,
-      'string',
-    ]),
-  ),
-  ...Object.fromEntries(
-    [
-      'workers',
-      'throughput',
-      'spread.min',
-      'spread.max',
-      'commits',
-      'aborts',
-      'abortRate',
-      'rollbacks',
-      'wastedOperations',
-      'longestRetryStreak',
-      'peakHeapBytes',
-    ]
-      .concat(
-        ['p50', 'p99', 'p999'].map((name) => `latencyMicros.${name}`),
-        TIME_USES.map((use) => `time.${use}`),
-      )
-      .map((name) => [name, 'number']),
-  ),
-  params: 'object',
-  abortsByReason: 'object',
-  classes: 'object',
-  throughputs: 'array',
-  hottestKeys: 'array',
+  ...typed('string', 'protocol', 'workload', 'family', 'isolation', 'durability', 'invariant'),
+  ...typed('number', 'workers', 'throughput', 'spread.min', 'spread.max', 'commits', 'aborts'),
+  ...typed('number', 'abortRate', 'rollbacks', 'wastedOperations', 'longestRetryStreak'),
+  ...typed('number', 'peakHeapBytes', ...TIME_USES.map((use) => `time.${use}`)),
+  ...typed('number', 'latencyMicros.p50', 'latencyMicros.p99', 'latencyMicros.p999'),
+  ...typed('object', 'params', 'abortsByReason', 'classes'),
+  ...typed('array', 'throughputs', 'hottestKeys'),
 };
+const CLUSTER_SHAPE = {
+  ...typed('string', 'machine.cpu', 'command', 'mode'),
+  ...typed('number', 'sites', 'seeds', 'seconds'),
+  ...typed('array', 'faults', 'results', 'timelines'),
+};
+const CLUSTER_RESULT_SHAPE = {
+  ...typed('string', 'protocol', 'invariant'),
+  ...typed('number', 'availability', 'reads', 'staleReads', 'writes', 'lostWrites', 'blockedMs'),
+  ...typed('number', 'messagesPerCommit', 'latencyMicros.p50', 'latencyMicros.p99'),
+  ...typed('array', 'promises', 'failures'),
+};
+const TIMELINE_SHAPE = { protocol: 'string', spans: 'array', requests: 'array' };
 
-/** Saved results: a file, or the folder that has one. */
-export async function readSweep(source: string): Promise<Sweep> {
-  const path = statSync(source, { throwIfNoEntry: false })?.isDirectory()
-    ? join(source, 'results.json')
-    : source;
+/** Saved results: a file, or those that a folder has. */
+export async function readSaved(name: string): Promise<(Source | ClusterSource)[]> {
+  if (!statSync(name, { throwIfNoEntry: false })?.isDirectory())
+    return [await readFile(name, name)];
+  const usual = ['results.json', 'cluster.json'].map((file) => join(name, file));
+  const paths = usual.some(existsSync) ? usual.filter(existsSync) : usual.slice(0, 1);
+  return Promise.all(paths.map((path) => readFile(name, path)));
+}
+
+async function readFile(name: string, path: string): Promise<Source | ClusterSource> {
   const text = await readText(path);
   try {
-    const sweep: Sweep = JSON.parse(text);
-    checkShape(sweep, SWEEP_SHAPE, '');
-    for (const [i, result] of sweep.results.entries())
-      checkShape(result, RESULT_SHAPE, `results[${i}].`);
-    return sweep;
+    const saved: Sweep | ClusterReport = JSON.parse(text);
+    if (saved instanceof Object && 'timelines' in saved) {
+      checkShape(saved, CLUSTER_SHAPE, '');
+      checkEach('results', saved.results, CLUSTER_RESULT_SHAPE);
+      checkEach('timelines', saved.timelines, TIMELINE_SHAPE);
+      return { name, cluster: saved };
+    }
+    checkShape(saved, SWEEP_SHAPE, '');
+    checkEach('results', saved.results, RESULT_SHAPE);
+    return { name, sweep: saved };
   } catch (error) {
-    throw invalid(`${path} is not the JSON that lockpoint bench writes: ${messageOf(error)}`);
+    throw invalid(
+      `${path} is not the JSON that lockpoint bench writes, nor cluster: ${messageOf(error)}`,
+    );
   }
+}
+
+function checkEach(name: string, values: readonly unknown[], shape: Record<string, string>): void {
+  for (const [i, value] of values.entries()) checkShape(value, shape, `${name}[${i}].`);
 }
 
 function checkShape(value: unknown, shape: Record<string, string>, prefix: string): void {

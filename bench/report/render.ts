@@ -1,13 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { REGISTRY } from '../../protocols/registry.js';
-import type { PageData, Source } from './page-data.js';
+import type { ClusterSource, PageData, Source } from './page-data.js';
 
 const asset = (name: string) => readFileSync(new URL(name, import.meta.url), 'utf8');
 
 /** One page that needs nothing else. The results go in as data, and its script shows them as text. */
-export function renderReport(sources: readonly Source[]): string {
+export function renderReport(saved: readonly (Source | ClusterSource)[]): string {
   const data: PageData = {
-    sources,
+    sources: saved.filter((source) => 'sweep' in source),
+    clusters: saved.filter((source) => 'cluster' in source),
     protocols: REGISTRY.map(({ name, family, description }) => ({ name, family, description })),
   };
   return `<!doctype html>

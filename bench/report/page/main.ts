@@ -1,6 +1,7 @@
 // The report's script. It draws the whole page again whenever the reader changes anything.
 import { describeScenario } from '../../sweep/result.js';
-import type { PageData, Source } from '../page-data.js';
+import type { ClusterSource, PageData, Source } from '../page-data.js';
+import { clusterSections } from './cluster.js';
 import { protocolFilter, scenarioChoices } from './controls.js';
 import { h } from './dom.js';
 import { scenario } from './scenario.js';
@@ -36,14 +37,18 @@ function draw(): void {
         ...trends(view),
         resultsTable(view),
       ]
-    : [h('p', null, 'No cell was measured.')];
+    : [data.sources.length > 0 && h('p', null, 'No cell was measured.')];
   main.replaceChildren(
     h(
       'div',
       null,
-      h('h1', null, 'Concurrency-control protocols compared'),
+      data.sources.length > 0 && h('h1', null, 'Concurrency-control protocols compared'),
       data.sources.map(provenance),
       content,
+      data.clusters.flatMap((source) => [
+        clusterHeading(source),
+        ...clusterSections(source.cluster, draw),
+      ]),
     ),
   );
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
@@ -77,5 +82,24 @@ function provenance({ name, sweep }: Source): HTMLElement {
     h('code', null, sweep.command),
     sweep.notes.map((note) => h('p', { className: 'note' }, String(note))),
     faults.map((fault) => h('p', { className: 'fault' }, fault)),
+  );
+}
+
+function clusterHeading({ cluster }: ClusterSource): HTMLElement {
+  const { machine, mode, sites, faults, seeds, seconds, date } = cluster;
+  const facts = [
+    mode === 'threads'
+      ? `${sites} sites on threads, ${machine.cpu}, ${machine.cores} cores`
+      : `${sites} simulated sites, faults: ${faults.join(', ') || 'none'}`,
+    `${seeds} × ${seconds} s a protocol`,
+    `Lockpoint ${machine.lockpoint}`,
+    String(date).slice(0, 10),
+  ];
+  return h(
+    'header',
+    null,
+    h('h1', null, 'Distributed protocols compared'),
+    h('p', { className: 'note' }, facts.join(' · ')),
+    h('code', null, cluster.command),
   );
 }

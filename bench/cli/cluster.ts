@@ -1,0 +1,126 @@
+import { join, resolve } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Command } from 'commander';
+import type { ClusterReport, ClusterResult } from '../cluster/result.js';
+import { simulate } from '../cluster/simulate.js';
+import { Summary } from '../cluster/summary.js';
+import { runOnThreads } from '../cluster/threads.js';
+import { replaceText } from '../files.js';
+import { renderReport } from '../report/render.js';
+import {
+  addClusterOptions,
+  type ClusterOptions,
+  planOf,
+  replayCommand,
+} from './cluster-options.js';
+import {
+  defineCommand,
+  EXIT_BROKEN,
+  EXIT_INTERRUPTED,
+  print,
+  provenance,
+  remark,
+} from './command.js';
+import { Progress } from './progress.js';
+import { plural, right, textTable, thousands } from './text-table.js';
+
+export function addClusterCommand(program: Command): void {
+  const command = defineCommand(
+    program,
+    'cluster',
+    'distributed protocols among sites, under faults',
+    [
+      '--protocol 2pc,primary-copy,quorum --sites 5 --faults crash,partition,loss --seeds 200',
+      '--protocol quorum --set r=1,2,3 --set w=1,2 --out quorums',
+      '--protocol all --threads',
+    ],
+  );
+  addClusterOptions(command).action(cluster);
+}
+
+async function cluster(options: ClusterOptions): Promise<void> {
+  const plan = planOf(options);
+  const { choices, sites, faults, seconds, seed, seeds } = plan;
+  const { threads, dataDir } = options;
+  const summaries = choices.map(
+    (choice) =>
+      new Summary(choice, threads ? undefined : (seed) => replayCommand(plan, choice, seed)),
+  );
+  const trace: string[] | undefined = options.trace ? [] : undefined;
+  process.once('SIGINT', () => process.exit(EXIT_INTERRUPTED));
+  // Protocols take turns, so that a machine which drifts does not favour one.
+  const turns = Array.from({ length: seeds * choices.length }, (_, turn) => turn);
+  const take = async (turn: number) => {
+    const [choice, summary] = [choices[turn % choices.length], summaries[turn % choices.length]];
+    const conditions = { ...plan, seed: seed + Math.floor(turn / choices.length) };
+    if (threads) summary.add(await runOnThreads(choice, conditions, dataDir));
+    else summary.add(simulate(choice, conditions, trace && ((line) => trace.push(line))));
+    await nextTurn();
+  };
+  await Progress.over(turns, take, (turn) => choices[turn % choices.length].text);
+
+  const report: ClusterReport = {
+    ...provenance(),
+    mode: threads ? 'threads' : 'simulated',
+    ...{ sites, faults, seconds, seed, seeds },
+    results: summaries.map(({ result }) => result),
+    timelines: threads ? [] : summaries.flatMap(({ timeline }) => timeline ?? []),
+  };
+  print(options, { ...report, trace }, () => [...(trace ?? []), formatReport(report)].join('\n'));
+  if (report.results.some(({ invariant }) => invariant !== 'held')) process.exitCode = EXIT_BROKEN;
+  if (options.out === undefined) return;
+  const page = resolve(options.out, 'cluster.html');
+  replaceText(join(options.out, 'cluster.json'), JSON.stringify(report, null, 2));
+  replaceText(page, renderReport([{ name: 'cluster.json', cluster: report }]));
+  remark(options, `\nReport: ${page}`);
+}
+
+function formatReport({ mode, sites, faults, seeds, seconds, results }: ClusterReport): string {
+  const onThreads = mode === 'threads';
+  const where = onThreads ? 'on threads' : `simulated, faults: ${faults.join(', ') || 'none'}`;
+  const figures = [
+    'available',
+    'stale reads',
+    'lost writes',
+    'blocked ms',
+    'messages',
+    'p50 ms',
+    'p99 ms',
+  ];
+  const headings = [
+    'protocol',
+    ...[...(onThreads ? ['commits/s'] : []), ...figures].map(right),
+    'invariant',
+    'promises',
+  ];
+  return [
+    `${plural(sites, 'site')}, ${where}; ${plural(seeds, 'run')} of ${seconds} s each`,
+    textTable(headings, results.map(rowOf)),
+    '\nBlocked time is for a run, added up over its sites. Messages are for each request that succeeded.',
+    ...results.flatMap(describeFailures),
+  ].join('\n');
+}
+
+function rowOf(result: ClusterResult): string[] {
+  const { throughput, latencyMicros } = result;
+  return [
+    result.protocol,
+    ...(throughput === undefined ? [] : [thousands(throughput)]),
+    `${(100 * result.availability).toFixed(1)}%`,
+    ...[result.staleReads, result.lostWrites, result.blockedMs].map(thousands),
+    ...[result.messagesPerCommit, latencyMicros.p50 / 1000, latencyMicros.p99 / 1000].map((n) =>
+      n.toFixed(1),
+    ),
+    result.invariant === 'held' ? 'held' : 'VIOLATED',
+    result.promises.join(', ') || 'only that the sites agree in the end',
+  ];
+}
+
+function describeFailures({ protocol, runs, failures }: ClusterResult): string[] {
+  if (failures.length === 0) return [];
+  const [{ seed, violation, replay }] = failures;
+  return [
+    `\n${protocol} broke a promise in ${failures.length} of ${plural(runs, 'run')}. Seed ${seed}: ${violation}`,
+    ...(replay ? [`  ${replay}`] : []),
+  ];
+}

@@ -1,0 +1,206 @@
+import {
+  type Answer,
+  DEADLINE_MS,
+  type Site,
+  type SiteId,
+  TICK_MS,
+} from '../../protocols/distributed/site.js';
+import type { Storage } from '../../runtime/api/stepped-database.js';
+import { LogBuffer } from '../../runtime/log/log-buffer.js';
+import { Random } from '../../workloads/random.js';
+import { Agenda } from './agenda.js';
+import type { Choice } from './choose.js';
+import type { Cluster, OnAnswer } from './clients.js';
+import { Host, type Note, type Output, type Snapshot } from './host.js';
+import { MemoryDisk } from './memory-disk.js';
+import { Network } from './network.js';
+import { StateLog } from './state-log.js';
+
+/** How far a step has got when its site crashes. */
+export const CRASH_POINTS = [
+  'before the log',
+  'after the log',
+  'while sending',
+  'after sending',
+] as const;
+export type CrashPoint = (typeof CRASH_POINTS)[number];
+
+/** Each use of randomness has its own stream, so that one seed gives every protocol the same faults. */
+export const STREAMS = { network: 0, sites: 1, faults: 2, clients: 3 };
+
+const FORCE_MS = 0.5;
+/** Records that nobody forces reach the disk this often. */
+const TICKS_PER_FLUSH = 4;
+
+/** Making a site's memory costs more than a short run does, so each simulation takes over the last one's. */
+const memories: Omit<Storage, 'disk'>[] = [];
+
+export interface SimulationOptions {
+  readonly sites: number;
+  readonly seed: number;
+  readonly heapBytes?: number;
+  /** Is told of every event, as a line of text. */
+  readonly trace?: (line: string) => void;
+}
+
+/** Sites and their network, on one thread and in simulated time. The seed decides everything. */
+export class Simulation implements Cluster {
+  readonly agenda = new Agenda();
+  readonly network: Network;
+  readonly notes: Note[] = [];
+  readonly states = new StateLog(this.agenda);
+  /** Between different sites. */
+  messages = 0;
+  /** Asked about each step that does anything: whether its site crashes, and at what point. */
+  crashPlan: (site: SiteId, output: Output) => CrashPoint | undefined = () => undefined;
+  /** Unset while a site is down. */
+  private readonly hosts: (Host | undefined)[];
+  private readonly disks: MemoryDisk[];
+  private readonly random: Random;
+  private readonly waiting = new Map<number, OnAnswer>();
+  private requests = 0;
+
+  constructor(
+    private readonly choice: Choice,
+    private readonly options: SimulationOptions,
+  ) {
+    this.network = new Network(new Random(options.seed, STREAMS.network));
+    this.random = new Random(options.seed, STREAMS.sites);
+    this.disks = Array.from({ length: options.sites }, () => new MemoryDisk());
+    this.hosts = this.disks.map(() => undefined);
+    for (const site of this.disks.keys()) this.agenda.after(0, () => this.restart(site));
+  }
+
+  get nowMs(): number {
+    return this.agenda.nowMs;
+  }
+
+  get runningSites(): SiteId[] {
+    return this.hosts.flatMap((host) => host?.id ?? []);
+  }
+
+  submit(site: SiteId, request: unknown, onAnswer: OnAnswer): void {
+    const id = ++this.requests;
+    this.waiting.set(id, onAnswer);
+    this.agenda.after(2 * DEADLINE_MS, () => this.settle(id, { ok: false, reason: 'no answer' }));
+    this.trace(site, () => `request ${id} ${JSON.stringify(request)}`);
+    this.step(site, (machine) => machine.request(id, request));
+  }
+
+  /** Undefined for a site that is down or busy. */
+  snapshots(): (Snapshot | undefined)[] {
+    return this.hosts.map((host) => host?.snapshot());
+  }
+
+  /** All that the site has not put on its disk is lost. */
+  crash(site: SiteId): void {
+    if (!this.hosts[site]) return;
+    this.hosts[site] = undefined;
+    this.trace(site, () => 'CRASH');
+    for (const state of ['blocked', 'primary'] as const) this.states.set(site, state, false);
+    this.states.set(site, 'down', true);
+  }
+
+  restart(site: SiteId): void {
+    if (this.hosts[site]) return;
+    const surroundings = {
+      id: site,
+      siteCount: this.options.sites,
+      now: () => this.nowMs,
+      random: () => this.random.next(),
+    };
+    const host = new Host(this.choice, this.storageFor(site), surroundings);
+    const tick = (count: number) => {
+      if (this.hosts[site] !== host) return;
+      if (count % TICKS_PER_FLUSH === 0) host.database.flush();
+      this.agenda.after(TICK_MS, () => tick(count + 1));
+      this.step(site, (machine) => machine.tick());
+    };
+    this.hosts[site] = host;
+    this.trace(site, () => 'START');
+    this.states.set(site, 'down', false);
+    this.agenda.after(TICK_MS * this.random.next(), () => tick(1));
+    this.step(site, () => {});
+  }
+
+  /** Cuts these sites off from the rest, in place of any partition so far. */
+  partition(sites: readonly SiteId[]): void {
+    this.network.cutOff = new Set(sites);
+    for (const site of this.disks.keys()) {
+      const isCutOff = sites.includes(site);
+      if (this.states.set(site, 'cut off', isCutOff))
+        this.trace(site, () => (isCutOff ? 'CUT OFF' : 'REJOINED'));
+    }
+  }
+
+  private step(site: SiteId, event: (machine: Site) => void): void {
+    const host = this.hosts[site];
+    if (!host) return;
+    host.step(event);
+    this.states.set(site, 'blocked', host.site.blocked);
+    const output = host.takeOutput();
+    const { forced, messages, answers, notes } = output;
+    if (!forced && messages.length + answers.length + notes.length === 0) return;
+
+    const crash = this.crashPlan(site, output);
+    if (crash !== 'before the log') {
+      if (forced) host.database.flush();
+      for (const note of notes) this.record(note);
+    }
+    const delayMs = forced ? FORCE_MS : 0;
+    const isWhole = crash === undefined || crash === 'after sending';
+    const sent = isWhole
+      ? messages.length
+      : crash === 'while sending'
+        ? Math.ceil(messages.length / 2)
+        : 0;
+    for (const [to, message] of messages.slice(0, sent)) this.send(site, to, message, delayMs);
+    for (const [id, answer] of isWhole ? answers : []) {
+      this.trace(site, () => `answer ${id} ${JSON.stringify(answer)}`);
+      this.agenda.after(delayMs, () => this.settle(id, answer));
+    }
+    if (crash) this.crash(site);
+  }
+
+  private send(from: SiteId, to: SiteId, message: unknown, afterMs: number): void {
+    const { network } = this;
+    const arrive = () => {
+      if (!this.hosts[to] || !network.joins(from, to)) return;
+      this.trace(to, () => `from ${from} ${JSON.stringify(message)}`);
+      this.step(to, (machine) => machine.receive(from, message));
+    };
+    if (from !== to) this.messages++;
+    for (const delayMs of from === to ? [0] : network.delaysFor(from, to)) {
+      this.agenda.after(afterMs + delayMs, arrive);
+    }
+  }
+
+  private settle(id: number, answer: Answer<unknown>): void {
+    const onAnswer = this.waiting.get(id);
+    this.waiting.delete(id);
+    onAnswer?.(answer);
+  }
+
+  private record(note: Note): void {
+    const { site, kind, subject = '' } = note;
+    this.notes.push(note);
+    this.trace(site, () => `* ${kind} ${subject}`);
+    if (kind === 'elected' || kind === 'stepped down')
+      this.states.set(site, 'primary', kind === 'elected');
+  }
+
+  private trace(site: SiteId, text: () => string): void {
+    this.options.trace?.(`${this.nowMs.toFixed(2).padStart(9)}  site ${site}  ${text()}`);
+  }
+
+  private storageFor(site: SiteId): Storage {
+    const { heapBytes = 2 ** 21 } = this.options;
+    if (memories[site]?.heap.byteLength === heapBytes) new Int32Array(memories[site].heap).fill(0);
+    else {
+      // No other thread sees it, and memory that is not shared is quicker to clear.
+      const heap = new ArrayBuffer(heapBytes) as ArrayBufferLike as SharedArrayBuffer;
+      memories[site] = { heap, logBuffer: memories[site]?.logBuffer ?? LogBuffer.allocate() };
+    }
+    return { ...memories[site], disk: this.disks[site] };
+  }
+}

@@ -1,0 +1,59 @@
+import { isDeepStrictEqual } from 'node:util';
+import { DATA } from '../../../protocols/distributed/lists.js';
+import type { Settings } from '../../../protocols/distributed/primary-copy/messages.js';
+import type { Note, Snapshot } from '../host.js';
+import {
+  ask,
+  type Contents,
+  KeyPool,
+  type Outcome,
+  type Promises,
+  type Script,
+  type Step,
+  type Task,
+  type Trial,
+  type TrialOptions,
+} from './trial.js';
+
+/** For `primary-copy`: appends to, and reads of, one list at a time. */
+export class Appends implements Trial {
+  readonly promises: Promises;
+  private readonly pool: KeyPool;
+
+  constructor(options: TrialOptions, { replication, reads }: Settings) {
+    const isCurrent = replication === 'sync' && reads === 'primary';
+    this.promises = {
+      noStaleRead: isCurrent,
+      noLostWrite: replication === 'sync',
+      strictlySerializable: isCurrent,
+    };
+    this.pool = new KeyPool(options);
+  }
+
+  next(): Task {
+    const {
+      keys: [key],
+      append,
+    } = this.pool.draw();
+    const step = append === undefined ? { key } : { key, append };
+    return { steps: [step], script: run(step) };
+  }
+
+  contents(snapshots: readonly Snapshot[]): Contents | string {
+    const odd = snapshots.findIndex((snapshot) => !isDeepStrictEqual(snapshot, snapshots[0]));
+    return odd < 0
+      ? new Map(snapshots[0][DATA] as [number, number[]][])
+      : `sites 0 and ${odd} differ`;
+  }
+
+  violation(_: readonly Snapshot[], notes: readonly Note[]): string | undefined {
+    const terms = notes.filter(({ kind }) => kind === 'elected').map(({ subject }) => subject);
+    const shared = terms.find((term, i) => terms.indexOf(term) !== i);
+    return shared === undefined ? undefined : `term ${shared} had two primaries`;
+  }
+}
+
+function* run(step: Step): Script<Outcome> {
+  const answer = yield* ask<{ list: number[] }>(step);
+  return answer.ok ? { ok: true, lists: [answer.list] } : answer;
+}

@@ -1,0 +1,206 @@
+import type { SteppedTransaction } from '../../../runtime/api/stepped-database.js';
+import { assert } from '../../../runtime/errors.js';
+import { DATA, isWrite, type Operation, perform } from '../lists.js';
+import { Recent } from '../recent.js';
+import { DEADLINE_MS, RETRY_MS, type SiteId } from '../site.js';
+import type {
+  CommitWorld,
+  Outcome,
+  Settings,
+  ToCoordinator,
+  ToParticipant,
+  Wait,
+} from './messages.js';
+
+/**
+ * Putting a row here is the prepare record. The commit record deletes it together with making the
+ * writes, and the abort record deletes it alone.
+ */
+export const PREPARED = 'prepared';
+
+const LOCK_TIMEOUT_MS = 20;
+
+interface PrepareRecord {
+  readonly name: string;
+  readonly coordinator: SiteId;
+  readonly operations: Operation[];
+}
+
+/** A transaction's part at this site. */
+interface Branch extends PrepareRecord {
+  readonly txn: string;
+  readonly local: SteppedTransaction;
+  /** The latest of the transaction's steps that it has been given, and its reply once it is done. */
+  step: number;
+  reply?: ToCoordinator;
+  /** The operation that waits for a lock. */
+  waiting?: Operation;
+  preparedAt?: number;
+  /** When it was given its step; once prepared, when it last asked for the decision. */
+  activeAt: number;
+}
+
+type Work = Extract<ToParticipant, { type: 'work' }>;
+
+/** Does the work of transactions on this site's shard, under its lock table, and votes on them. */
+export class Participant {
+  private readonly branches = new Map<string, Branch>();
+  /** Why each branch ended. */
+  private readonly ended = new Recent<string, { name: string; reason: string }>();
+
+  /** After a crash, a prepared branch takes its locks back before any other can, and is in doubt. */
+  constructor(
+    private readonly world: CommitWorld,
+    private readonly settings: Settings,
+  ) {
+    for (const [txn, record] of world.table<PrepareRecord>(PREPARED).scan()) {
+      const local = world.begin();
+      assert(local !== undefined, 'there is room for the branches that there was room for');
+      for (const operation of record.operations) perform(local, operation);
+      const times = { preparedAt: -Infinity, activeAt: -Infinity };
+      this.branches.set(txn as string, {
+        ...record,
+        txn: txn as string,
+        local,
+        step: Infinity,
+        ...times,
+      });
+      world.note('relocked', txn as string);
+    }
+  }
+
+  get idle(): boolean {
+    return this.branches.size === 0;
+  }
+
+  /** Whether a decision is overdue. */
+  get blocked(): boolean {
+    const { now } = this.world;
+    return [...this.branches.values()].some(({ preparedAt = now }) => now - preparedAt > RETRY_MS);
+  }
+
+  /** This site's wait-for graph. */
+  waits(): Wait[] {
+    const branches = [...this.branches.values()];
+    return branches.flatMap(({ txn, local, waiting }) => {
+      const blockers = waiting ? local.blockers : [];
+      return branches.filter((b) => blockers.includes(b.local)).map((b): Wait => [txn, b.txn]);
+    });
+  }
+
+  receive(from: SiteId, message: ToParticipant): void {
+    if (message.type === 'work') this.work(from, message);
+    else if (message.type === 'prepare') this.vote(from, message.txn, message.branch);
+    else this.obey(from, message.txn, message.outcome);
+  }
+
+  tick(): void {
+    const { world } = this;
+    this.ended.forgetOld(world.now);
+    for (const branch of this.branches.values()) {
+      const quietMs = world.now - branch.activeAt;
+      if (branch.preparedAt === undefined) {
+        const timesOut = branch.waiting && this.settings.deadlocks === 'timeout';
+        if (timesOut && quietMs >= LOCK_TIMEOUT_MS) this.giveUp(branch.txn, 'lock timeout');
+        else if (quietMs > DEADLINE_MS) this.giveUp(branch.txn, 'abandoned');
+      } else if (quietMs >= RETRY_MS) {
+        // Having voted yes, it may neither commit nor abort. All it can do is ask.
+        branch.activeAt = world.now;
+        world.send(branch.coordinator, { type: 'inquiry', txn: branch.txn });
+      }
+    }
+  }
+
+  /** Aborts a branch that has not voted. */
+  giveUp(txn: string, reason: string): void {
+    const branch = this.branches.get(txn) as Branch;
+    this.world.send(branch.coordinator, { type: 'refused', txn, reason });
+    this.end(branch, reason);
+  }
+
+  private work(from: SiteId, { txn, branch: name, step, operation }: Work): void {
+    const isFirst = name === undefined && !this.ended.get(txn);
+    const branch = this.branches.get(txn) ?? (isFirst ? this.open(txn, from) : undefined);
+    if (!branch || (name ?? branch.name) !== branch.name) {
+      const reason = this.ended.get(txn)?.reason ?? (isFirst ? 'too busy' : 'work lost');
+      this.world.send(from, { type: 'refused', txn, reason });
+    } else if (step > branch.step) {
+      Object.assign(branch, {
+        step,
+        waiting: operation,
+        reply: undefined,
+        activeAt: this.world.now,
+      });
+      this.resume(branch);
+    } else if (step === branch.step && branch.reply) {
+      this.world.send(from, branch.reply);
+    }
+  }
+
+  private open(txn: string, coordinator: SiteId): Branch | undefined {
+    const local = this.world.begin();
+    if (!local) return undefined;
+    const name = this.world.uniqueName();
+    const branch = { txn, name, coordinator, local, operations: [], step: -1, activeAt: 0 };
+    this.branches.set(txn, branch);
+    return branch;
+  }
+
+  private resume(branch: Branch): void {
+    const { txn, name, local, step, waiting } = branch;
+    if (!waiting || !local.lock(DATA, waiting.key, isWrite(waiting))) return;
+    branch.waiting = undefined;
+    branch.operations.push(waiting);
+    branch.reply = { type: 'worked', txn, branch: name, step, list: perform(local, waiting) };
+    this.world.send(branch.coordinator, branch.reply);
+  }
+
+  private vote(from: SiteId, txn: string, name: string): void {
+    const branch = this.branches.get(txn);
+    if (branch?.name === name && branch.operations.some(isWrite)) {
+      if (branch.preparedAt === undefined) this.prepare(branch);
+      this.world.send(from, { type: 'vote', txn, vote: 'yes' });
+      return;
+    }
+    // Whatever the outcome, a branch that only read has nothing to do, and so leaves now.
+    if (branch?.name === name) {
+      this.world.note('left as read-only', txn);
+      this.end(branch, 'read-only');
+    }
+    const past = this.ended.get(txn);
+    const wasReadOnly = past?.name === name && past.reason === 'read-only';
+    this.world.send(from, { type: 'vote', txn, vote: wasReadOnly ? 'read-only' : 'no' });
+  }
+
+  private prepare(branch: Branch): void {
+    const { world } = this;
+    const { txn, name, coordinator, operations } = branch;
+    world.table<PrepareRecord>(PREPARED).put(txn, { name, coordinator, operations });
+    if (this.settings.prepare === 'forced') world.force();
+    world.note('prepared', txn);
+    branch.preparedAt = world.now;
+    branch.activeAt = world.now;
+  }
+
+  private obey(from: SiteId, txn: string, outcome: Outcome): void {
+    const { world } = this;
+    const branch = this.branches.get(txn);
+    if (branch?.preparedAt !== undefined) {
+      (outcome === 'commit' ? branch.local : world).table(PREPARED).delete(txn);
+      if (outcome === 'commit') branch.local.commit();
+      world.force();
+      world.note(outcome === 'commit' ? 'committed' : 'aborted', txn);
+    }
+    // A `work` message that this has overtaken must not open a branch.
+    if (branch) this.end(branch, 'over');
+    else if (!this.ended.get(txn)) this.ended.set(txn, { name: '', reason: 'over' });
+    world.send(from, { type: 'ack', txn });
+  }
+
+  private end({ txn, name, local }: Branch, reason: string): void {
+    if (local.isOpen) local.rollBack();
+    this.branches.delete(txn);
+    this.ended.set(txn, { name, reason });
+    for (const other of this.branches.values()) this.resume(other);
+  }
+}
