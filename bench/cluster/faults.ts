@@ -20,6 +20,8 @@ export function inflict(
   const { agenda, network } = simulation;
   const at = (timeMs: number, run: () => void) => agenda.after(Math.min(timeMs, durationMs), run);
   const draw = ([least, most]: readonly [number, number]) => random.between(least, most);
+  // Even a short run has each kind of fault.
+  const first = (range: readonly [number, number]) => draw(range) % (durationMs / 2);
 
   network.lossy = faults.includes('loss');
   at(durationMs, () => {
@@ -28,7 +30,7 @@ export function inflict(
 
   const doomed = new Map<SiteId, CrashPoint>();
   simulation.crashPlan = (site, { forced }) => (forced ? doomed.get(site) : undefined);
-  for (let time = draw(BETWEEN_CRASHES_MS); faults.includes('crash') && time < durationMs; ) {
+  for (let time = first(BETWEEN_CRASHES_MS); faults.includes('crash') && time < durationMs; ) {
     const [site, point] = [random.below(sites), CRASH_POINTS[random.below(CRASH_POINTS.length)]];
     at(time, () => doomed.set(site, point));
     at(time + DOOMED_MS, () => doomed.delete(site) && simulation.crash(site));
@@ -37,7 +39,7 @@ export function inflict(
   }
 
   for (
-    let time = draw(BETWEEN_PARTITIONS_MS);
+    let time = first(BETWEEN_PARTITIONS_MS);
     faults.includes('partition') && time < durationMs;
   ) {
     const minority = new Set<SiteId>();

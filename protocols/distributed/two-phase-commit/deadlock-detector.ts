@@ -24,6 +24,7 @@ export class DeadlockDetector {
 
   /** A waiter of this site's that has the greatest name in a cycle. So each cycle has one victim. */
   victimAmong(own: readonly Wait[]): string | undefined {
+    if (own.length === 0) return undefined;
     const fresh = [...this.reports.values()].filter(({ at }) => this.world.now - at <= FRESH_MS);
     const all = [...own, ...fresh.flatMap(({ waits }) => waits)];
     return own.map(([waiter]) => waiter).find((waiter) => leadsCycle(all, waiter));

@@ -82,10 +82,11 @@ export class Participant {
   /** This site's wait-for graph. */
   waits(): Wait[] {
     const branches = [...this.branches.values()];
-    return branches.flatMap(({ txn, local, waiting }) => {
-      const blockers = waiting ? local.blockers : [];
-      return branches.filter((b) => blockers.includes(b.local)).map((b): Wait => [txn, b.txn]);
-    });
+    const nameOf = (local: SteppedTransaction) =>
+      branches.find((branch) => branch.local === local)?.txn as string;
+    return branches
+      .filter(({ waiting }) => waiting)
+      .flatMap(({ txn, local }) => local.blockers.map((blocker): Wait => [txn, nameOf(blocker)]));
   }
 
   receive(from: SiteId, message: ToParticipant): void {
