@@ -3,9 +3,10 @@ import { defineConfig } from 'vitest/config';
 /** These race no threads against each other, so they can share the cores. */
 const SIDE_BY_SIDE = [
   'test/bench/check/*.test.ts',
-  'test/bench/{micro,report}.test.ts',
+  'test/bench/{cluster,micro,report}.test.ts',
   'test/bench/peers/table-api.test.ts',
   'test/faults/{damaged-folder,full-heap}.test.ts',
+  'test/protocols/distributed/*.test.ts',
   'test/runtime/{api,locks,log}/*.test.ts',
   'test/runtime/models/!(races).test.ts',
   'test/runtime/storage/{codecs,columns,model}.test.ts',

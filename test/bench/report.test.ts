@@ -1,12 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import { chromium as browsers } from 'playwright-core';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { openPage } from '../support/browser.js';
 import { expectRefusal, lockpointJson, ROOT, scratchFolder } from '../support/cli.js';
 import { chromium, has } from '../support/extras.js';
-
-const FLAGS = ['--disable-background-networking', '--disable-component-update', '--disable-quic'];
 
 test.runIf(has('chromium', chromium))(
   'the report opens offline, draws, filters, sorts and compares',
@@ -30,18 +27,7 @@ test.runIf(has('chromium', chromium))(
       join(folder, 'both.html'),
     ]);
 
-    const browser = await browsers.launch({ executablePath: chromium, args: FLAGS });
-    onTestFinished(() => browser.close());
-    const page = await browser.newPage({ offline: true });
-    const trouble = [];
-    page.on('console', (message) => trouble.push(message.text()));
-    page.on('pageerror', (error) => trouble.push(error.message));
-    page.on(
-      'request',
-      (request) => request.url().startsWith('file:') || trouble.push(request.url()),
-    );
-    await page.goto(pathToFileURL(report).href);
-
+    const { page, trouble } = await openPage(report);
     expect(await page.locator('h2').allTextContents()).toEqual(
       expect.arrayContaining(['Which protocol wins where', 'Against counters', 'Against workers']),
     );

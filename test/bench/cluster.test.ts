@@ -1,0 +1,137 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { planOf } from '../../dist/bench/cli/cluster-options.js';
+import { chooseDistributed, withSettings } from '../../dist/bench/cluster/choose.js';
+import { judge } from '../../dist/bench/cluster/judge.js';
+import { openPage } from '../support/browser.js';
+import { expectRefusal, lockpoint, lockpointJson, scratchFolder } from '../support/cli.js';
+import { chromium, has } from '../support/extras.js';
+
+const THREE = ['2pc', 'primary-copy', 'quorum'];
+
+test('cluster gives a row for each protocol', () => {
+  const { results } = lockpointJson(
+    `cluster --protocol ${THREE} --sites 5 --faults crash,partition,loss --seeds 3 --seconds 0.3`,
+  );
+  const positive = expect.toSatisfy((number) => number > 0);
+  expect(results).toMatchObject(
+    THREE.map((protocol) => ({
+      protocol,
+      runs: 3,
+      availability: expect.toSatisfy((share) => share > 0 && share < 1),
+      staleReads: 0,
+      lostWrites: 0,
+      blockedMs: protocol === 'quorum' ? 0 : positive,
+      messagesPerCommit: positive,
+      latencyMicros: { p50: positive, p99: positive },
+      invariant: 'held',
+    })),
+  );
+});
+
+test('the same state machines run on threads, and are checked', () => {
+  const { results } = lockpointJson('cluster --protocol all --threads --sites 3 --seconds 0.1');
+  expect(results).toMatchObject(
+    THREE.map((protocol) => ({
+      protocol,
+      throughput: expect.toSatisfy((n) => n > 0),
+      invariant: 'held',
+    })),
+  );
+});
+
+test('a failing seed gives the command that replays it, exactly', () => {
+  const [{ failures }] = lockpointJson(
+    'cluster --protocol 2pc:unforced --seeds 25 --seconds 0.3',
+    1,
+  ).results;
+  const { replay, seed, violation } = failures.at(-1);
+  expect(seed).toBeGreaterThan(1);
+  const [first, second] = [1, 2].map(() => lockpoint(replay.replace('lockpoint ', '')));
+  expect(first.status).toBe(1);
+  expect(first.stdout).toContain(`Seed ${seed}: ${violation}`);
+  expect(first.stdout).toContain('CRASH');
+  expect(second.stdout).toBe(first.stdout);
+});
+
+test('--set multiplies the protocols that have the setting', () => {
+  const set = new Map([
+    ['W', ['1', '3']],
+    ['reads', ['any']],
+  ]);
+  const texts = withSettings(['all'], set);
+  expect(texts).toEqual(['2pc', 'primary-copy:reads=any', 'quorum:W=1', 'quorum:W=3']);
+  expect(chooseDistributed(texts[3], 5).settings).toMatchObject({ n: 3, r: 2, w: 3 });
+});
+
+test('W above N is refused in one line', () => {
+  expectRefusal('cluster --protocol quorum --set w=4', /W \(4\) cannot be above N \(3\)/);
+});
+
+test.each([
+  [{ protocol: ['quorum:r=4'] }, 'R (4) cannot be above N (3)'],
+  [{ protocol: ['quorum'], sites: 2 }, 'above the number of sites in the ring (2)'],
+  [{ protocol: ['quorum:weights=0/0/0'] }, 'above the number of sites in the ring (2)'],
+  [{ protocol: ['quorum:weights=a'] }, 'weights is like 2/1/0.5'],
+  [{ protocol: ['quorum:w=0'] }, 'w is a whole number from 1'],
+  [{ protocol: ['paxos'] }, 'choose from 2pc, primary-copy, quorum'],
+  [{ protocol: ['2pc:async'] }, 'choose from hash, range'],
+  [{ protocol: ['2pc'], set: new Map([['w', ['1']]]) }, "unknown setting 'w'"],
+  [{ faults: ['none', 'loss'] }, 'none goes with no other'],
+  [{ faults: ['crash'], threads: true }, 'for simulated runs'],
+  [{ faults: ['churn'], sites: 3 }, 'more sites than N'],
+  [{ trace: true }, 'shows one run'],
+])('%j is refused', (options, message) => {
+  expect(() => planOf(options)).toThrow(message);
+});
+
+describe('the judge', () => {
+  const call = (started, step, lists = [[]], status = 'ok') => ({
+    steps: [{ key: 0, ...step }],
+    site: 0,
+    startMs: 0,
+    started,
+    ended: started + 1,
+    status,
+    lists,
+  });
+  const promises = { noStaleRead: true, noLostWrite: true, strictlySerializable: true };
+  const writes = [call(0, { append: 1 }), call(2, { append: 2 })];
+  test.each([
+    [undefined, [...writes, call(4, {}, [[1, 2]])], [1, 2]],
+    ['a read missed an acknowledged write', [...writes, call(4, {}, [[1]])], [1, 2]],
+    ['an acknowledged write was lost', writes, [2]],
+    ['not written, or not that often', writes, [1, 2, 2]],
+    ['not written, or not that often', [call(0, { append: 1 }, [], 'undone')], [1]],
+    ['not strictly serializable', writes, [2, 1]],
+    ['did not converge', writes, 'sites differ'],
+  ])('finds: %s', (violation, calls, end) => {
+    const trial = { promises, contents: () => (Array.isArray(end) ? new Map([[0, end]]) : end) };
+    expect(judge(trial, calls, [{}], []).violation).toEqual(
+      violation && expect.stringContaining(violation),
+    );
+  });
+});
+
+test.runIf(has('chromium', chromium))('the report draws the trade, and a timeline', async () => {
+  const folder = scratchFolder();
+  const saved = lockpointJson(
+    `cluster --protocol 2pc,quorum:r=1:w=1 --seeds 2 --seconds 0.3 --out ${folder}`,
+  );
+  saved.results[0].protocol = '<b>2pc</b>';
+  writeFileSync(join(folder, 'cluster.json'), JSON.stringify(saved));
+  const { report } = lockpointJson(['report', folder, '--out', join(folder, 'again.html')]);
+  const { page, trouble } = await openPage(report);
+  expect(await page.locator('h2').allTextContents()).toEqual([
+    'Consistency against availability',
+    'Results',
+    'One run',
+  ]);
+  expect(await page.locator('figure').first().locator('circle').count()).toBe(2);
+  await page.getByLabel('protocol').first().selectOption('quorum:r=1:w=1');
+  const timeline = page.locator('figure').last();
+  expect(await timeline.locator('circle').count()).toBe(saved.timelines[1].requests.length);
+  expect(await timeline.locator('rect').count()).toBe(saved.timelines[1].spans.length);
+  expect([await page.locator('b').count(), trouble]).toEqual([0, []]);
+});
