@@ -91,7 +91,7 @@ function formatReport({ mode, sites, faults, seeds, seconds, results }: ClusterR
     'protocol',
     ...[...(onThreads ? ['commits/s'] : []), ...figures].map(right),
     'invariant',
-    'promises',
+    'strongest promise',
   ];
   return [
     `${plural(sites, 'site')}, ${where}; ${plural(seeds, 'run')} of ${seconds} s each`,
@@ -112,7 +112,7 @@ function rowOf(result: ClusterResult): string[] {
       n.toFixed(1),
     ),
     result.invariant === 'held' ? 'held' : 'VIOLATED',
-    result.promises.join(', ') || 'only that the sites agree in the end',
+    result.promises[0],
   ];
 }
 

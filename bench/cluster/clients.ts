@@ -4,6 +4,9 @@ import type { Script, Task, Trial } from './trials/trial.js';
 
 export type OnAnswer = (answer: Answer<unknown>) => void;
 
+/** The reason given for a site that was running all along, and said nothing. */
+export const UNANSWERED = 'no answer';
+
 /** Sites as their clients see them, be they simulated or on threads. */
 export interface Cluster {
   readonly nowMs: number;
@@ -22,6 +25,8 @@ export interface Call extends Pick<Task, 'steps'> {
   endMs: number;
   /** `unknown` may have taken effect, or may yet. */
   status: 'ok' | 'undone' | 'unknown';
+  /** If it is not ok, why. */
+  reason?: string;
   /** If it is ok, the list that each step read. */
   lists: readonly (readonly number[])[];
 }
@@ -38,10 +43,9 @@ export class Clients {
     private readonly random: Random,
   ) {}
 
-  call(onEnd?: () => void): void {
+  call(onEnd?: () => void, site = this.pickSite()): Call {
     const { cluster } = this;
     const { steps, script } = this.trial.next();
-    const site = this.pickSite();
     const start = { site, startMs: cluster.nowMs, started: this.moments++ };
     const call: Call = {
       steps,
@@ -60,11 +64,13 @@ export class Clients {
         call.ended = this.moments++;
         call.endMs = cluster.nowMs;
         if (outcome.ok) call.lists = outcome.lists;
+        else call.reason = outcome.reason;
         call.status = outcome.ok ? 'ok' : outcome.undone ? 'undone' : 'unknown';
         this.pending--;
         onEnd?.();
       },
     );
+    return call;
   }
 
   /** Submits each request that a script yields, and gives it the answer. */

@@ -37,6 +37,8 @@ export interface Surroundings {
 }
 
 const BOOTS = 'boots';
+/** A full log buffer would wait for a writer thread, and a site has none. */
+const MOST_UNFLUSHED_BYTES = 2 ** 20;
 /** The lock table only queues. When to give up is for the distributed protocol to say. */
 const LOCKING = { class: RigorousLocking, settings: { policy: 'timeout', waitMs: Infinity } };
 
@@ -97,6 +99,7 @@ export class Host implements World {
   private endStep(): void {
     this.own?.commit();
     this.own = undefined;
+    if (this.database.unflushedBytes > MOST_UNFLUSHED_BYTES) this.database.flush();
   }
 
   // What follows is the World.

@@ -1,6 +1,6 @@
 import { checkHistory } from '../check/history/check.js';
 import type { HistoryOperation } from '../check/history/transactions.js';
-import type { Call } from './clients.js';
+import { type Call, UNANSWERED } from './clients.js';
 import type { Note, Snapshot } from './host.js';
 import type { Fate } from './result.js';
 import type { Contents, Trial } from './trials/trial.js';
@@ -41,8 +41,10 @@ export function judge(
       `${what}: ${JSON.stringify(call.steps)}, at site ${call.site} at ${call.startMs.toFixed(2)} ms`
     );
   };
+  const silent = calls.find(({ reason }) => reason === UNANSWERED);
   const violation =
-    trial.violation?.(snapshots as Snapshot[], notes) ??
+    trial.violation({ calls, fates, snapshots: snapshots as Snapshot[], contents, notes }) ??
+    (silent && `site ${silent.site} never answered a request`) ??
     (noLostWrite ? first('lost', 'an acknowledged write was lost') : undefined) ??
     (noStaleRead ? first('stale', 'a read missed an acknowledged write') : undefined) ??
     strayIn(calls, contents) ??
@@ -74,14 +76,19 @@ function fatesOf(calls: readonly Call[], contents?: Contents): Fate[] {
   });
 }
 
-/** An element that is there twice, or that no request can have put there. */
+/** An element, in a read or at the end, that is there twice or that no request can have put there. */
 function strayIn(calls: readonly Call[], contents: Contents): string | undefined {
   const written = calls.flatMap(({ steps, status }) => (status === 'undone' ? [] : steps));
   const possible = new Set(written.map(({ key, append }) => `${key} ${append}`));
-  for (const [key, list] of contents) {
-    const stray = list.find((element) => !possible.delete(`${key} ${element}`));
+  const reads = calls.flatMap(({ steps, lists }) =>
+    lists.map((list, i) => [steps[i].key, list] as const),
+  );
+  for (const [key, list] of [...contents, ...reads]) {
+    const stray = list.find(
+      (element, i) => !possible.has(`${key} ${element}`) || list.indexOf(element) < i,
+    );
     if (stray !== undefined)
-      return `key ${key} holds ${stray}, which was not written, or not that often`;
+      return `key ${key} showed ${stray}, which was not written, or not that often`;
   }
   return undefined;
 }

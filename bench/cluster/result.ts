@@ -1,14 +1,14 @@
 // What `lockpoint cluster` finds. The report's page uses this too, so it imports nothing of Node's.
 import type { Latency, Machine } from '../sweep/result.js';
 
-export const FAULTS = ['crash', 'partition', 'loss', 'churn'] as const;
+export const FAULTS = ['crash', 'partition', 'loss', 'pause', 'churn'] as const;
 export type Fault = (typeof FAULTS)[number];
 
 /** A `stale` read missed a write that had been acknowledged; a `lost` write was one, and is gone. */
 export const FATES = ['ok', 'failed', 'stale', 'lost'] as const;
 export type Fate = (typeof FATES)[number];
 
-export const SITE_STATES = ['down', 'cut off', 'blocked', 'primary'] as const;
+export const SITE_STATES = ['down', 'paused', 'cut off', 'blocked', 'primary'] as const;
 
 export interface Span {
   readonly site: number;
@@ -41,6 +41,7 @@ export interface ClusterResult {
   /** The requests that succeeded, reads included. */
   readonly commits: number;
   readonly availability: number;
+  /** Those of them that read, and that wrote. One may do both. */
   readonly reads: number;
   readonly staleReads: number;
   readonly writes: number;
@@ -53,7 +54,7 @@ export interface ClusterResult {
   readonly throughput?: number;
   /** How often the sites noted each kind of event. */
   readonly events: Record<string, number>;
-  /** What these settings promise, and whether every run kept to it. */
+  /** What these settings promise, the strongest first, and whether every run kept to it. */
   readonly promises: string[];
   readonly invariant: 'held' | 'violated';
   readonly failures: FailedRun[];

@@ -2,7 +2,7 @@ import { TICK_MS } from '../../protocols/distributed/site.js';
 import { Random } from '../../workloads/random.js';
 import type { Choice } from './choose.js';
 import { Clients } from './clients.js';
-import { inflict } from './faults.js';
+import { FaultPlan } from './faults.js';
 import { judge, settledContents } from './judge.js';
 import type { Conditions, Run } from './run.js';
 import { Simulation, STREAMS } from './simulation.js';
@@ -10,13 +10,15 @@ import { trialFor } from './trials/trials.js';
 
 /** Time for the first election. */
 const WARM_UP_MS = 30;
-const LOOK_EVERY_MS = 50;
+const LOOK_EVERY_MS = 25;
 const LONGEST_SETTLING_MS = 10_000;
 
-/** Room for a site that keeps every request in its log, and cannot collect its garbage. */
-const heapBytesFor = (requests: number) => 2 ** 21 * Math.ceil((requests + 1) / 500);
+/** Room to keep every request in a log, and for the transactions that can be open at once. */
+function heapBytesFor({ rate, seconds }: Conditions): number {
+  return 2 ** 21 * (Math.ceil((rate * seconds) / 500) + Math.min(8, Math.floor(rate / 250)));
+}
 
-/** One run: requests under faults, then calm until the sites agree, and then the checks. */
+/** One run: requests under faults, then calm until the sites agree and can all serve, then the checks. */
 export function simulate(
   choice: Choice,
   conditions: Conditions,
@@ -27,7 +29,7 @@ export function simulate(
     sites,
     seed,
     trace,
-    heapBytes: heapBytesFor(rate * seconds),
+    heapBytes: heapBytesFor(conditions),
   });
   const { agenda } = simulation;
   const random = new Random(seed, STREAMS.clients);
@@ -37,7 +39,7 @@ export function simulate(
 
   const durationMs = seconds * 1000;
   const messagesBefore = simulation.messages;
-  inflict(simulation, faults, { sites, durationMs, random: new Random(seed, STREAMS.faults) });
+  new FaultPlan(simulation, sites, durationMs, new Random(seed, STREAMS.faults)).inflict(faults);
   // Requests come at random, whether or not the earlier ones have been answered.
   for (let atMs = 0; atMs < durationMs; atMs += random.exponential(1000 / rate)) {
     agenda.after(atMs, () => clients.call());
@@ -48,27 +50,37 @@ export function simulate(
       clients.pickSite,
     );
   }
-  agenda.runFor(durationMs);
-  while (clients.pending > 0) agenda.runFor(TICK_MS);
-  const messages = simulation.messages - messagesBefore;
-
-  let snapshots = simulation.snapshots();
-  const giveUpAtMs = agenda.nowMs + LONGEST_SETTLING_MS;
-  while (typeof settledContents(trial, snapshots) === 'string' && agenda.nowMs < giveUpAtMs) {
-    agenda.runFor(LOOK_EVERY_MS);
-    snapshots = simulation.snapshots();
-  }
-  const { calls } = clients;
-  const { notes } = simulation;
-  const spans = simulation.states.spansSince(WARM_UP_MS);
-  const facts = {
-    seed,
-    promises: trial.promises,
-    calls,
-    notes,
-    messages,
-    originMs: WARM_UP_MS,
-    spans,
+  const awaitAnswers = () => {
+    while (clients.pending > 0) agenda.runFor(TICK_MS);
   };
-  return { ...facts, ...judge(trial, calls, snapshots, notes) };
+  const settle = () => {
+    for (const giveUpAtMs = agenda.nowMs + LONGEST_SETTLING_MS; ; agenda.runFor(LOOK_EVERY_MS)) {
+      const snapshots = simulation.snapshots();
+      if (typeof settledContents(trial, snapshots) !== 'string' || agenda.nowMs > giveUpAtMs)
+        return snapshots;
+    }
+  };
+  agenda.runFor(durationMs);
+  awaitAnswers();
+  const [calls, messages] = [[...clients.calls], simulation.messages - messagesBefore];
+  const spans = simulation.states.spansSince(WARM_UP_MS);
+
+  agenda.runFor(Math.max(0, simulation.lastArrivalMs - agenda.nowMs));
+  settle();
+  // These are checked with the rest, and left out of the figures.
+  const probes = simulation.runningSites.map((site) => {
+    const probe = clients.call(undefined, site);
+    awaitAnswers();
+    return probe;
+  });
+  const failed = probes.find(({ status }) => status !== 'ok');
+  const { fates, violation } = judge(trial, clients.calls, settle(), simulation.notes);
+  return {
+    ...{ seed, promises: trial.promises, calls, notes: simulation.notes, messages, spans },
+    originMs: WARM_UP_MS,
+    fates: fates.slice(0, calls.length),
+    violation:
+      violation ??
+      (failed && `with the faults over, site ${failed.site} failed a request: ${failed.reason}`),
+  };
 }

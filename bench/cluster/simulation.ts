@@ -5,15 +5,14 @@ import {
   type SiteId,
   TICK_MS,
 } from '../../protocols/distributed/site.js';
-import type { Storage } from '../../runtime/api/stepped-database.js';
-import { LogBuffer } from '../../runtime/log/log-buffer.js';
 import { Random } from '../../workloads/random.js';
 import { Agenda } from './agenda.js';
 import type { Choice } from './choose.js';
-import type { Cluster, OnAnswer } from './clients.js';
+import { type Cluster, type OnAnswer, UNANSWERED } from './clients.js';
 import { Host, type Note, type Output, type Snapshot } from './host.js';
 import { MemoryDisk } from './memory-disk.js';
 import { Network } from './network.js';
+import { SiteMemory } from './site-memory.js';
 import { StateLog } from './state-log.js';
 
 /** How far a step has got when its site crashes. */
@@ -29,11 +28,10 @@ export type CrashPoint = (typeof CRASH_POINTS)[number];
 export const STREAMS = { network: 0, sites: 1, faults: 2, clients: 3 };
 
 const FORCE_MS = 0.5;
+/** Longer than a request's deadline and a pause together. */
+const CLIENT_PATIENCE_MS = 3 * DEADLINE_MS;
 /** Records that nobody forces reach the disk this often. */
 const TICKS_PER_FLUSH = 4;
-
-/** Making a site's memory costs more than a short run does, so each simulation takes over the last one's. */
-const memories: Omit<Storage, 'disk'>[] = [];
 
 export interface SimulationOptions {
   readonly sites: number;
@@ -51,11 +49,16 @@ export class Simulation implements Cluster {
   readonly states = new StateLog(this.agenda);
   /** Between different sites. */
   messages = 0;
+  /** When the last message that has been sent so far arrives. */
+  lastArrivalMs = 0;
   /** Asked about each step that does anything: whether its site crashes, and at what point. */
   crashPlan: (site: SiteId, output: Output) => CrashPoint | undefined = () => undefined;
   /** Unset while a site is down. */
   private readonly hosts: (Host | undefined)[];
   private readonly disks: MemoryDisk[];
+  /** For a paused site, the events that wait for it. */
+  private readonly backlogs = new Map<SiteId, ((machine: Site) => void)[]>();
+  private readonly memory = new SiteMemory();
   private readonly random: Random;
   private readonly waiting = new Map<number, OnAnswer>();
   private requests = 0;
@@ -82,7 +85,9 @@ export class Simulation implements Cluster {
   submit(site: SiteId, request: unknown, onAnswer: OnAnswer): void {
     const id = ++this.requests;
     this.waiting.set(id, onAnswer);
-    this.agenda.after(2 * DEADLINE_MS, () => this.settle(id, { ok: false, reason: 'no answer' }));
+    const host = this.hosts[site];
+    const reason = () => (host && host === this.hosts[site] ? UNANSWERED : 'site crashed');
+    this.agenda.after(CLIENT_PATIENCE_MS, () => this.settle(id, { ok: false, reason: reason() }));
     this.trace(site, () => `request ${id} ${JSON.stringify(request)}`);
     this.step(site, (machine) => machine.request(id, request));
   }
@@ -96,8 +101,10 @@ export class Simulation implements Cluster {
   crash(site: SiteId): void {
     if (!this.hosts[site]) return;
     this.hosts[site] = undefined;
+    this.backlogs.delete(site);
     this.trace(site, () => 'CRASH');
-    for (const state of ['blocked', 'primary'] as const) this.states.set(site, state, false);
+    for (const state of ['blocked', 'primary', 'paused'] as const)
+      this.states.set(site, state, false);
     this.states.set(site, 'down', true);
   }
 
@@ -109,12 +116,16 @@ export class Simulation implements Cluster {
       now: () => this.nowMs,
       random: () => this.random.next(),
     };
-    const host = new Host(this.choice, this.storageFor(site), surroundings);
+    const storage = {
+      ...this.memory.clearedFor(site, this.options.heapBytes),
+      disk: this.disks[site],
+    };
+    const host = new Host(this.choice, storage, surroundings);
     const tick = (count: number) => {
       if (this.hosts[site] !== host) return;
       if (count % TICKS_PER_FLUSH === 0) host.database.flush();
       this.agenda.after(TICK_MS, () => tick(count + 1));
-      this.step(site, (machine) => machine.tick());
+      if (!this.backlogs.has(site)) this.step(site, (machine) => machine.tick());
     };
     this.hosts[site] = host;
     this.trace(site, () => 'START');
@@ -123,8 +134,23 @@ export class Simulation implements Cluster {
     this.step(site, () => {});
   }
 
+  /** The site takes no step, and does not know it, as when its process is swapped out. */
+  pause(site: SiteId): void {
+    if (!this.hosts[site] || !this.states.set(site, 'paused', true)) return;
+    this.backlogs.set(site, []);
+    this.trace(site, () => 'PAUSE');
+  }
+
+  resume(site: SiteId): void {
+    const backlog = this.backlogs.get(site) ?? [];
+    this.backlogs.delete(site);
+    if (this.states.set(site, 'paused', false)) this.trace(site, () => 'RESUME');
+    for (const event of backlog) this.step(site, event);
+  }
+
   /** Cuts these sites off from the rest, in place of any partition so far. */
-  partition(sites: readonly SiteId[]): void {
+  partition(sites: readonly SiteId[], oneWay = false): void {
+    this.network.oneWay = oneWay;
     this.network.cutOff = new Set(sites);
     for (const site of this.disks.keys()) {
       const isCutOff = sites.includes(site);
@@ -135,7 +161,10 @@ export class Simulation implements Cluster {
 
   private step(site: SiteId, event: (machine: Site) => void): void {
     const host = this.hosts[site];
-    if (!host) return;
+    const backlog = this.backlogs.get(site);
+    backlog?.push(event);
+    if (!host || backlog) return;
+    this.memory.checkOwned();
     host.step(event);
     this.states.set(site, 'blocked', host.site.blocked);
     const output = host.takeOutput();
@@ -165,13 +194,14 @@ export class Simulation implements Cluster {
   private send(from: SiteId, to: SiteId, message: unknown, afterMs: number): void {
     const { network } = this;
     const arrive = () => {
-      if (!this.hosts[to] || !network.joins(from, to)) return;
+      if (!this.hosts[to] || !network.carries(from, to)) return;
       this.trace(to, () => `from ${from} ${JSON.stringify(message)}`);
       this.step(to, (machine) => machine.receive(from, message));
     };
     if (from !== to) this.messages++;
     for (const delayMs of from === to ? [0] : network.delaysFor(from, to)) {
       this.agenda.after(afterMs + delayMs, arrive);
+      this.lastArrivalMs = Math.max(this.lastArrivalMs, this.nowMs + afterMs + delayMs);
     }
   }
 
@@ -191,16 +221,5 @@ export class Simulation implements Cluster {
 
   private trace(site: SiteId, text: () => string): void {
     this.options.trace?.(`${this.nowMs.toFixed(2).padStart(9)}  site ${site}  ${text()}`);
-  }
-
-  private storageFor(site: SiteId): Storage {
-    const { heapBytes = 2 ** 21 } = this.options;
-    if (memories[site]?.heap.byteLength === heapBytes) new Int32Array(memories[site].heap).fill(0);
-    else {
-      // No other thread sees it, and memory that is not shared is quicker to clear.
-      const heap = new ArrayBuffer(heapBytes) as ArrayBufferLike as SharedArrayBuffer;
-      memories[site] = { heap, logBuffer: memories[site]?.logBuffer ?? LogBuffer.allocate() };
-    }
-    return { ...memories[site], disk: this.disks[site] };
   }
 }

@@ -10,6 +10,7 @@ const PROMISES: Record<keyof Promises, string> = {
   strictlySerializable: 'strictly serializable',
   noStaleRead: 'no stale read',
   noLostWrite: 'no lost write',
+  convergence: 'convergence',
 };
 
 /** Adds up one protocol's runs as they come, and keeps the timeline of one. */
@@ -45,7 +46,8 @@ export class Summary {
     for (const [i, { steps, status, startMs, endMs }] of calls.entries()) {
       if (status !== 'ok') continue;
       counts.commits++;
-      counts[steps.some(({ append }) => append !== undefined) ? 'writes' : 'reads']++;
+      if (steps.some(({ append }) => append === undefined)) counts.reads++;
+      if (steps.some(({ append }) => append !== undefined)) counts.writes++;
       if (fates[i] === 'stale') counts.staleReads++;
       if (fates[i] === 'lost') counts.lostWrites++;
       this.latencyMicros.record(Math.max(1, Math.round(1000 * (endMs - startMs))));

@@ -30,7 +30,7 @@ export type Answer<Result> = ({ readonly ok: true } & Result) | Failure;
  * or never.
  */
 export interface Site<Request = unknown, Message = unknown> {
-  /** From a client at this site. It is owed an answer within DEADLINE_MS. */
+  /** From a client here, who is owed an answer in about DEADLINE_MS. No other request anywhere has its id. */
   request(id: number, request: Request): void;
   receive(from: SiteId, message: Message): void;
   /** Every TICK_MS or so. */

@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { planOf } from '../../dist/bench/cli/cluster-options.js';
 import { chooseDistributed, withSettings } from '../../dist/bench/cluster/choose.js';
 import { judge } from '../../dist/bench/cluster/judge.js';
+import { trialFor } from '../../dist/bench/cluster/trials/trials.js';
 import { openPage } from '../support/browser.js';
 import { expectRefusal, lockpoint, lockpointJson, scratchFolder } from '../support/cli.js';
 import { chromium, has } from '../support/extras.js';
@@ -104,14 +105,57 @@ describe('the judge', () => {
     ['an acknowledged write was lost', writes, [2]],
     ['not written, or not that often', writes, [1, 2, 2]],
     ['not written, or not that often', [call(0, { append: 1 }, [], 'undone')], [1]],
+    ['showed 9', [...writes, call(4, {}, [[1, 2, 9]])], [1, 2]],
+    ['never answered', [{ ...call(0, {}, [], 'unknown'), reason: 'no answer' }], []],
     ['not strictly serializable', writes, [2, 1]],
     ['did not converge', writes, 'sites differ'],
   ])('finds: %s', (violation, calls, end) => {
-    const trial = { promises, contents: () => (Array.isArray(end) ? new Map([[0, end]]) : end) };
+    const trial = {
+      promises,
+      violation() {},
+      contents: () => (Array.isArray(end) ? new Map([[0, end]]) : end),
+    };
     expect(judge(trial, calls, [{}], []).violation).toEqual(
       violation && expect.stringContaining(violation),
     );
   });
+});
+
+test.each([
+  [
+    'term 1 had two primaries',
+    'primary-copy',
+    { notes: [0, 1].map((site) => ({ site, kind: 'elected', subject: 1 })) },
+  ],
+  ['not in a failover', 'primary-copy:async', { fates: ['lost'] }],
+  ['did not last', 'primary-copy:any', { calls: [{ steps: [{ key: 0 }], lists: [[1]] }] }],
+  ['total is off by 5', '2pc', { snapshots: [{ data: [[0, [[1, 5]]]] }] }],
+  [
+    'another has replaced',
+    'quorum',
+    {
+      snapshots: [
+        {
+          data: [
+            [
+              0,
+              {
+                siblings: [
+                  { dot: { x: 1 }, context: {} },
+                  { dot: { x: 2 }, context: { x: 1 } },
+                ],
+              },
+            ],
+          ],
+        },
+      ],
+    },
+  ],
+])('"%s" is found under %s', (violation, text, evidence) => {
+  const trial = trialFor(chooseDistributed(text, 3), { sites: 3, keys: 3 });
+  const nothing = { calls: [], fates: [], snapshots: [], contents: new Map(), notes: [] };
+  expect(trial.violation(nothing)).toBeUndefined();
+  expect(trial.violation({ ...nothing, ...evidence })).toContain(violation);
 });
 
 test.runIf(has('chromium', chromium))('the report draws the trade, and a timeline', async () => {

@@ -1,10 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { DATA } from '../../../protocols/distributed/lists.js';
 import type { Settings } from '../../../protocols/distributed/primary-copy/messages.js';
-import type { Note, Snapshot } from '../host.js';
+import type { Call } from '../clients.js';
+import type { Snapshot } from '../host.js';
 import {
   ask,
   type Contents,
+  type Evidence,
   KeyPool,
   type Outcome,
   type Promises,
@@ -23,6 +25,7 @@ export class Appends implements Trial {
   constructor(options: TrialOptions, { replication, reads }: Settings) {
     const isCurrent = replication === 'sync' && reads === 'primary';
     this.promises = {
+      convergence: true,
       noStaleRead: isCurrent,
       noLostWrite: replication === 'sync',
       strictlySerializable: isCurrent,
@@ -46,10 +49,18 @@ export class Appends implements Trial {
       : `sites 0 and ${odd} differ`;
   }
 
-  violation(_: readonly Snapshot[], notes: readonly Note[]): string | undefined {
+  violation({ calls, fates, contents, notes }: Evidence): string | undefined {
     const terms = notes.filter(({ kind }) => kind === 'elected').map(({ subject }) => subject);
     const shared = terms.find((term, i) => terms.indexOf(term) !== i);
-    return shared === undefined ? undefined : `term ${shared} had two primaries`;
+    if (shared !== undefined) return `term ${shared} had two primaries`;
+    const discarded = notes.filter(({ kind }) => kind === 'discarded an entry').length;
+    if (fates.filter((fate) => fate === 'lost').length > discarded) {
+      return 'an acknowledged write was lost, and not in a failover';
+    }
+    const isDirty = ({ steps: [{ key }], lists: [list = []] }: Call) =>
+      list.some((element, i) => element !== contents.get(key)?.[i]);
+    const dirty = this.promises.noLostWrite ? calls.find(isDirty) : undefined;
+    return dirty && `a read of key ${dirty.steps[0].key} saw a list that did not last`;
   }
 }
 

@@ -4,6 +4,7 @@ import type { Note, Snapshot } from '../host.js';
 import {
   ask,
   type Contents,
+  type Evidence,
   KeyPool,
   type Outcome,
   type Script,
@@ -25,7 +26,12 @@ const transfersOf = (account: Posting[]) => account.map(([transfer]) => transfer
 
 /** For `2pc`: transfers, and audits of a group of accounts. */
 export class Bank implements Trial {
-  readonly promises = { noStaleRead: true, noLostWrite: true, strictlySerializable: true };
+  readonly promises = {
+    convergence: true,
+    noStaleRead: true,
+    noLostWrite: true,
+    strictlySerializable: true,
+  };
   private readonly pool: KeyPool;
   private wrongAudits = 0;
 
@@ -57,7 +63,7 @@ export class Bank implements Trial {
     return new Map(accountsOf(snapshots).map(([key, account]) => [key, transfersOf(account)]));
   }
 
-  violation(snapshots: readonly Snapshot[], notes: readonly Note[]): string | undefined {
+  violation({ snapshots, notes }: Evidence): string | undefined {
     const total = totalOf(accountsOf(snapshots).map(([, account]) => account));
     const problems = [
       disagreementIn(notes),

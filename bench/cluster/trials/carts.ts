@@ -8,11 +8,13 @@ import {
 } from '../../../protocols/distributed/quorum/placement.js';
 import type { Stored } from '../../../protocols/distributed/quorum/replica.js';
 import { fingerprintOf, type Siblings } from '../../../protocols/distributed/quorum/siblings.js';
+import { descends } from '../../../protocols/distributed/quorum/vector-clock.js';
 import type { Value } from '../../../runtime/storage/value.js';
 import type { Snapshot } from '../host.js';
 import {
   ask,
   type Contents,
+  type Evidence,
   KeyPool,
   type Outcome,
   type Promises,
@@ -37,6 +39,7 @@ export class Carts implements Trial {
   ) {
     const { n, r, w, quorums } = settings;
     this.promises = {
+      convergence: settings.antiEntropy,
       noStaleRead: quorums === 'strict' && r + w > n,
       noLostWrite: true,
       strictlySerializable: false,
@@ -50,7 +53,8 @@ export class Carts implements Trial {
       keys: [key],
       append,
     } = this.pool.draw();
-    return { steps: [{ key, append }], script: run({ key, append }) };
+    const steps = append === undefined ? [{ key }] : [{ key }, { key, append }];
+    return { steps, script: run({ key, append }) };
   }
 
   /** One site at a time leaves the ring, or joins it. */
@@ -83,11 +87,19 @@ export class Carts implements Trial {
       const expected = (site: number) =>
         owners.includes(site) ? fingerprintOf(copies[owners[0]]) : '';
       const odd = copies.findIndex((copy, site) => fingerprintOf(copy) !== expected(site));
-      if (odd >= 0 && this.settings.antiEntropy)
+      if (odd >= 0 && this.promises.convergence)
         return `site ${odd} has the wrong versions of key ${key}`;
       contents.set(key, union(owners.flatMap((site) => copies[site].map(({ value }) => value))));
     }
     return contents;
+  }
+
+  violation({ snapshots }: Evidence): string | undefined {
+    const isCluttered = ([, { siblings }]: [number, Stored]) =>
+      siblings.some(({ dot }) => siblings.some(({ context }) => descends(context, dot)));
+    const [key] =
+      snapshots.flatMap((snapshot) => snapshot[DATA] as [number, Stored][]).find(isCluttered) ?? [];
+    return key === undefined ? undefined : `key ${key} keeps a version that another has replaced`;
   }
 }
 
@@ -102,5 +114,5 @@ function* run({ key, append }: Step): Script<Outcome> {
     value: [...cart, append],
     context: found.context,
   } satisfies Request);
-  return put.ok ? { ok: true, lists: [[]] } : put;
+  return put.ok ? { ok: true, lists: [cart, []] } : put;
 }

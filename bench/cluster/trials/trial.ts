@@ -1,6 +1,8 @@
 import { type Answer, KEY_SPACE } from '../../../protocols/distributed/site.js';
 import type { Random } from '../../../workloads/random.js';
+import type { Call } from '../clients.js';
 import type { Note, Snapshot } from '../host.js';
+import type { Fate } from '../result.js';
 
 /** Every key holds a list of numbers. A step adds one that no other request has, or else reads. */
 export interface Step {
@@ -26,11 +28,22 @@ export interface Task {
 
 export type Contents = Map<number, readonly number[]>;
 
-/** What a protocol's settings promise, beyond that the sites agree once the faults stop. */
+/** What a protocol's settings promise. */
 export interface Promises {
+  /** Once the faults stop, all copies come to agree. */
+  readonly convergence: boolean;
   readonly noStaleRead: boolean;
   readonly noLostWrite: boolean;
   readonly strictlySerializable: boolean;
+}
+
+/** All that is known of a run. */
+export interface Evidence {
+  readonly calls: readonly Call[];
+  readonly fates: readonly Fate[];
+  readonly snapshots: readonly Snapshot[];
+  readonly contents: Contents;
+  readonly notes: readonly Note[];
 }
 
 /** The requests of one run on one protocol, and the checks that are particular to it. */
@@ -42,7 +55,7 @@ export interface Trial {
   /** What the sites hold, if they agree. If not, how they differ. */
   contents(snapshots: readonly Snapshot[]): Contents | string;
   /** Anything else that is wrong, once they agree. */
-  violation?(snapshots: readonly Snapshot[], notes: readonly Note[]): string | undefined;
+  violation(evidence: Evidence): string | undefined;
 }
 
 export interface TrialOptions {

@@ -14,6 +14,7 @@ const FATE_COLOURS: Record<Fate, string> = {
 /** Each state has a colour, and a strip of its site's row. */
 const STATES: Record<Span['state'], [colour: string, top: number, bottom: number]> = {
   'cut off': ['#fbeab0', -0.46, 0.46],
+  paused: ['#cfe6f7', -0.46, 0.46],
   down: ['#d5d8dc', -0.46, 0.46],
   primary: ['#2e9e5b', -0.46, -0.34],
   blocked: ['#8e44ad', 0.34, 0.46],
@@ -68,7 +69,7 @@ function trade({ results }: ClusterReport): HTMLElement {
           }),
         ],
       },
-      results.map((result, i) => [`${i + 1} ${result.protocol}`, colourOf(result)]),
+      results.map((result, i) => [`(${i + 1}) ${result.protocol}`, colourOf(result)]),
     );
   };
   return section(
@@ -107,10 +108,10 @@ function resultsOf({ results, mode }: ClusterReport): HTMLElement {
       'td',
       result.protocol,
       Object.values(figures).map((format) => format(result)),
-      [result.invariant, result.promises.join(', ')],
+      [result.invariant, result.promises[0]],
     ),
   );
-  const head = row('th', 'protocol', Object.keys(figures), ['invariant', 'promises']);
+  const head = row('th', 'protocol', Object.keys(figures), ['invariant', 'strongest promise']);
   const faults = results.flatMap(({ protocol, failures: [first] }) =>
     first
       ? h(

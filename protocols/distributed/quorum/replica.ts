@@ -22,7 +22,8 @@ export class Replica {
   /** Of every key that it has. */
   readonly fingerprints = new Map<number, string>();
   private readonly hints: Map<number, readonly SiteId[]>;
-  private readonly created = new Recent<number, true>();
+  /** For a put, the name under which this site made its version. */
+  private readonly created = new Recent<number, string>();
   private readonly world: QuorumWorld;
   private handedOffAt = -Infinity;
 
@@ -50,7 +51,7 @@ export class Replica {
         member.send(from, { type: 'reply', id: message.id, siblings: this.siblingsOf(key) });
         break;
       case 'create':
-        if (!this.created.get(message.id)) this.create(message);
+        this.create(message);
         member.send(from, { type: 'reply', id: message.id, siblings: this.siblingsOf(key) });
         break;
       case 'store':
@@ -107,7 +108,8 @@ export class Replica {
 
   private create({ id, key, value, context, hint }: Extract<ToReplica, { type: 'create' }>): void {
     const { siblings, writer = this.world.uniqueName() } = this.stored(key);
-    this.created.set(id, true);
+    if (this.created.get(id) === writer) return;
+    this.created.set(id, writer);
     this.save(key, { siblings: withWrite(siblings, writer, value, context), writer }, hint);
   }
 

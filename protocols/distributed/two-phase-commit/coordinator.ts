@@ -32,6 +32,8 @@ interface Attempt {
 /** Runs its clients' transactions, decides them, and sees the decisions through. */
 export class Coordinator {
   private readonly attempts = new Map<string, Attempt>();
+  /** Aborted, and to be tried again on the next tick. */
+  private readonly retries: Call[] = [];
   private readonly decisions = new Map<string, { decision: Decision; sentAt: number }>();
 
   /** After a crash, a decision that has no end record is sent again. */
@@ -46,7 +48,7 @@ export class Coordinator {
   }
 
   get idle(): boolean {
-    return this.attempts.size + this.decisions.size === 0;
+    return this.attempts.size + this.retries.length + this.decisions.size === 0;
   }
 
   request(id: number, operations: Request): void {
@@ -67,7 +69,8 @@ export class Coordinator {
 
   tick(): void {
     const { now } = this.world;
-    for (const attempt of [...this.attempts.values()]) {
+    for (const call of this.retries.splice(0)) this.attempt(call);
+    for (const attempt of this.attempts.values()) {
       if (now >= attempt.call.deadline) this.abort(attempt, 'deadline');
       else if (now - attempt.sentAt >= RETRY_MS) this.ask(attempt);
     }
@@ -108,6 +111,7 @@ export class Coordinator {
       return;
     }
     attempt.awaitedVotes ??= new Set(branches.keys());
+    if (branches.size === 0) this.commit(attempt);
     for (const site of attempt.awaitedVotes) {
       this.world.send(site, { type: 'prepare', txn, branch: branches.get(site) as string });
     }
@@ -130,7 +134,7 @@ export class Coordinator {
         this.world.send(site, { type: 'decision', txn, outcome: 'abort' });
       }
     }
-    if (this.world.now < call.deadline) this.attempt(call);
+    if (this.world.now < call.deadline) this.retries.push(call);
     else this.world.answer(call.id, { ok: false, reason, undone: true });
   }
 

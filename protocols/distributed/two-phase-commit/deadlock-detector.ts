@@ -22,20 +22,24 @@ export class DeadlockDetector {
     this.reports.set(from, { waits, at: this.world.now });
   }
 
-  /** A waiter of this site's that has the greatest name in a cycle. So each cycle has one victim. */
-  victimAmong(own: readonly Wait[]): string | undefined {
-    if (own.length === 0) return undefined;
+  /** This site's waiters that have the greatest name in a cycle. So each cycle has one victim. */
+  victimsAmong(own: readonly Wait[]): string[] {
+    if (own.length === 0) return [];
     const fresh = [...this.reports.values()].filter(({ at }) => this.world.now - at <= FRESH_MS);
-    const all = [...own, ...fresh.flatMap(({ waits }) => waits)];
-    return own.map(([waiter]) => waiter).find((waiter) => leadsCycle(all, waiter));
+    const holders = new Map<string, Set<string>>();
+    for (const [waiter, holder] of [...own, ...fresh.flatMap(({ waits }) => waits)]) {
+      holders.set(waiter, (holders.get(waiter) ?? new Set<string>()).add(holder));
+    }
+    return [...new Set(own.map(([waiter]) => waiter))].filter((waiter) =>
+      leadsCycle(holders, waiter),
+    );
   }
 }
 
-function leadsCycle(waits: readonly Wait[], start: string): boolean {
+function leadsCycle(holders: ReadonlyMap<string, ReadonlySet<string>>, start: string): boolean {
   const reached = new Set([start]);
   for (const txn of reached) {
-    for (const [waiter, holder] of waits) {
-      if (waiter !== txn) continue;
+    for (const holder of holders.get(txn) ?? []) {
       if (holder === start) return true;
       if (holder < start) reached.add(holder);
     }

@@ -39,7 +39,6 @@ export class TwoPhaseCommit implements Site<Request, Message> {
     switch (message.type) {
       case 'waits':
         this.detector?.learn(from, message.waits);
-        this.breakDeadlock();
         break;
       case 'work':
       case 'prepare':
@@ -54,12 +53,10 @@ export class TwoPhaseCommit implements Site<Request, Message> {
   tick(): void {
     this.coordinator.tick();
     this.participant.tick();
-    this.breakDeadlock();
-    this.detector?.report(this.participant.waits());
-  }
-
-  private breakDeadlock(): void {
-    const victim = this.detector?.victimAmong(this.participant.waits());
-    if (victim) this.participant.giveUp(victim, 'deadlock');
+    if (!this.detector) return;
+    const waits = this.participant.waits();
+    const victims = this.detector.victimsAmong(waits);
+    for (const victim of victims) this.participant.giveUp(victim, 'deadlock');
+    this.detector.report(waits.filter((wait) => !wait.some((txn) => victims.includes(txn))));
   }
 }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { start, underFaults } from './support.js';
+import { byHand, start, underFaults } from './support.js';
 
 test('synchronous replication loses no acknowledged write in a failover, and no read is stale', () => {
   const result = underFaults('primary-copy', 120, { sites: 3 });
@@ -64,4 +64,47 @@ test('what was acknowledged survives the crash of every site at once', () => {
   for (const site of [1, 2]) simulation.restart(site);
   wait(200);
   expect(ask(2, { key: 1 })).toEqual({ ok: true, list: ['kept'] });
+});
+
+test('a primary that has been replaced while it was paused serves no read', () => {
+  const { simulation, ask, submit, wait } = start('primary-copy', 3);
+  simulation.pause(0);
+  simulation.partition([0]);
+  wait(150);
+  expect(ask(1, { key: 1, append: 'new' }).ok).toBe(true);
+  const read = submit(0, { key: 1 });
+  simulation.resume(0);
+  wait(150);
+  expect(read.ok).toBe(false);
+});
+
+test('a vote outlasts a crash', () => {
+  const site = byHand('primary-copy', 1);
+  const canvass = { type: 'canvass', term: 1, trial: false, last: { index: 0, term: 0 } };
+  expect(site.receive(0, canvass)).toMatchObject([{ to: 0, type: 'support' }]);
+  site.crashAndRestart();
+  expect(site.receive(2, canvass)).toEqual([]);
+});
+
+test("a new primary commits, and reads, nothing until a majority has its own term's entry", () => {
+  const site = byHand('primary-copy', 1);
+  const entries = [{ term: 1, write: { key: 1, append: 'old' } }];
+  site.receive(0, {
+    type: 'ship',
+    term: 1,
+    serial: 1,
+    after: { index: 0, term: 0 },
+    entries,
+    committed: 0,
+  });
+  site.tickAfter(100);
+  site.receive(2, { type: 'support', term: 1, trial: true });
+  site.receive(2, { type: 'support', term: 2, trial: false });
+  site.receive(0, { type: 'forward', term: 2, id: 9, operation: { key: 1 } });
+  const receipt = (index) => {
+    const { serial } = site.tickAfter(10).find(({ to }) => to === 2);
+    return site.receive(2, { type: 'receipt', term: 2, serial, fits: true, index });
+  };
+  expect(receipt(1)).toMatchObject([{ type: 'ship', committed: 0 }]);
+  expect(receipt(2)).toMatchObject([{ type: 'answer', answer: { list: ['old'] } }]);
 });

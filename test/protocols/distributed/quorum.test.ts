@@ -1,8 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { Ring } from '../../../dist/protocols/distributed/quorum/ring.js';
+import { fingerprintOf } from '../../../dist/protocols/distributed/quorum/siblings.js';
 import { descends, join } from '../../../dist/protocols/distributed/quorum/vector-clock.js';
 import { range } from '../../support/database.js';
-import { start, underFaults } from './support.js';
+import { byHand, start, underFaults } from './support.js';
 
 describe('vector clocks', () => {
   test.each([
@@ -159,4 +160,23 @@ test('a site that joins is handed its keys, and gives them back when it leaves',
   expect(ask(1, { type: 'get', key: taken[0] }).values).toEqual([taken[0]]);
   change({ epoch: 3, weights: four, former: five });
   expect(keysAt()).toEqual(before);
+});
+
+test('a site has not moved its keys until the new owner has taken their latest versions', () => {
+  const site = byHand('quorum:n=1:r=1:w=1:weights=1/0/0', 0);
+  const first = { epoch: 0, weights: [1, 0, 0] };
+  const membership = { epoch: 1, weights: [0, 1, 0], former: first.weights };
+  const create = (id, membership) =>
+    site.receive(2, { type: 'create', id, key: KEY, value: id, context: {}, membership });
+  const take = ({ siblings }) =>
+    site.receive(1, { type: 'taken', key: KEY, fingerprint: fingerprintOf(siblings), membership });
+  create(1, first);
+  site.receive(1, { type: 'gossip', moved: [], membership });
+  const [early] = site.tickAfter(50);
+  create(2, membership);
+  take(early);
+  const [late, gossip] = site.tickAfter(50);
+  expect([late.siblings.length, gossip.moved]).toEqual([2, []]);
+  take(late);
+  expect(site.tickAfter(50)).toMatchObject([{ type: 'gossip', moved: [0] }]);
 });

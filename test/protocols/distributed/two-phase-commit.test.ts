@@ -3,7 +3,7 @@ import { CRASH_POINTS } from '../../../dist/bench/cluster/simulation.js';
 import { disagreementIn } from '../../../dist/bench/cluster/trials/bank.js';
 import { shardOf } from '../../../dist/protocols/distributed/two-phase-commit/two-phase-commit.js';
 import { range } from '../../support/database.js';
-import { start, underFaults } from './support.js';
+import { byHand, start, underFaults } from './support.js';
 
 // Four sites, sharded by range. Site 0 coordinates; sites 1 and 2 write, and site 3 only reads.
 const [, A, B, C] = range(4).map((site) => site * 2 ** 30);
@@ -87,7 +87,7 @@ describe.each([
       return crash(site, 0, 'after sending');
     };
     const answer = submit(0, TRANSFER);
-    wait(downMs + 250);
+    wait(downMs + 310);
     const facts = { data: data(), disagreement: disagreementIn(simulation.notes) };
     return { answer, facts, steps: state.steps, aborted: sitesNoting('aborted') };
   }
@@ -106,7 +106,7 @@ describe.each([
       expect(facts.disagreement, `${crash}`).toBeUndefined();
       endings.add(`${answer.reason ?? 'ok'} ${facts.data[1].length}`);
     }
-    expect([...endings].sort()).toEqual(['deadline 0', 'no answer 0', 'no answer 1', 'ok 1']);
+    expect([...endings].sort()).toEqual(['deadline 0', 'ok 1', 'site crashed 0', 'site crashed 1']);
   });
 
   test('is not, unless the prepare record is forced', () => {
@@ -164,6 +164,40 @@ test.each([
   expect(sitesNoting(kind).length).toBeGreaterThan(0);
   const [, [[, atA]], [[, atB]]] = data();
   expect([atA.toSorted(), atB]).toEqual([['first', 'second'], atA]);
+});
+
+test('a prepared site takes back its read locks too', () => {
+  const site = byHand('2pc', 1);
+  const work = (txn, step, operation, branch) =>
+    site.receive(0, { type: 'work', txn, step, operation, branch });
+  const [{ branch }] = work('t', 0, { key: 1 });
+  work('t', 1, { key: 2, append: 1 }, branch);
+  expect(site.receive(0, { type: 'prepare', txn: 't', branch })).toMatchObject([{ vote: 'yes' }]);
+  site.crashAndRestart();
+  expect(work('u', 0, { key: 1, append: 2 })).toEqual([]);
+  expect(site.receive(0, { type: 'decision', txn: 't', outcome: 'commit' })).toMatchObject([
+    { type: 'worked', txn: 'u' },
+    { type: 'ack', txn: 't' },
+  ]);
+});
+
+test('work that a repeated message has done again, after a crash, does not pass for the first', () => {
+  const site = byHand('2pc', 1);
+  const work = { type: 'work', txn: 't', step: 0, operation: { key: 1 } };
+  const [{ branch }] = site.receive(0, work);
+  site.crashAndRestart();
+  site.receive(0, work);
+  expect(site.receive(0, { ...work, step: 1, branch })).toMatchObject([{ reason: 'work lost' }]);
+  expect(site.receive(0, { type: 'prepare', txn: 't', branch })).toMatchObject([{ vote: 'no' }]);
+});
+
+test('a site with more transactions than slots refuses some, and they are tried again', () => {
+  const { submit, ask, wait, sitesNoting } = start('2pc:timeout', 1, 2 ** 24);
+  const answers = range(300).map((i) => submit(0, [{ key: i, append: i }]));
+  wait(50);
+  expect(sitesNoting('abort: too busy').length).toBeGreaterThan(0);
+  expect(answers.filter(({ ok }) => !ok)).toEqual([]);
+  expect(ask(0, [])).toEqual({ ok: true, lists: [] });
 });
 
 test('range shards keep neighbours together, and hash shards spread them evenly', () => {
