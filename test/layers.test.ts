@@ -45,3 +45,10 @@ test('the code of the runtime names no protocol', () => {
     expect(protocols.filter(({ name }) => code.includes(`'${name}'`))).toEqual([]);
   }
 });
+
+test('the distributed protocols do no I/O, and have no clock or chance but what they are given', () => {
+  const sources = sourcesOf('protocols/distributed');
+  const impure = /'node:|\b(Date|performance|process|setTimeout|Math\.random|async \w|await)\b/;
+  expect(sources.length).toBeGreaterThan(0);
+  expect(sources.filter(({ text }) => impure.test(text)).map(({ path }) => path)).toEqual([]);
+});
