@@ -1,4 +1,4 @@
-import { invalid, show, unknownName } from '../runtime/errors.js';
+import { invalid, oneOf, show } from '../runtime/errors.js';
 import type { Parameter, ParamValue } from '../workloads/workload.js';
 
 export type Bounds = Pick<Parameter, 'min' | 'max' | 'whole'>;
@@ -6,7 +6,7 @@ export type Bounds = Pick<Parameter, 'min' | 'max' | 'whole'>;
 export function parseValue(name: string, parameter: Parameter, text: string): ParamValue {
   if (typeof parameter.default === 'number') return parseNumber(name, text, parameter);
   const choices = typeof parameter.default === 'boolean' ? ['true', 'false'] : parameter.choices;
-  if (choices && !choices.includes(text)) throw unknownName(`value for ${name}:`, text, choices);
+  if (choices) oneOf(`value for ${name}:`, text, choices);
   return typeof parameter.default === 'boolean' ? text === 'true' : text;
 }
 

@@ -1,4 +1,4 @@
-import { invalid, show, unknownName } from '../runtime/errors.js';
+import { invalid, oneOf, show, unknownName } from '../runtime/errors.js';
 import type { ProtocolChoice } from '../runtime/transaction/protocol.js';
 import { POLICY_SETTINGS, REGISTRY, type Registration, type Setting } from './registry.js';
 
@@ -7,8 +7,7 @@ export function registrationOf(text: string): Registration {
   if (typeof text !== 'string') throw invalid(`protocol is a name, not ${show(text)}`);
   const [name] = text.split(':');
   const names = REGISTRY.map((entry) => entry.name);
-  if (!names.includes(name)) throw unknownName('protocol', name, names);
-  return REGISTRY[names.indexOf(name)];
+  return REGISTRY[names.indexOf(oneOf('protocol', name, names))];
 }
 
 /** Reads `name[:deadlock policy][:setting=value]…`. Anything else is refused, with the choices. */
@@ -43,8 +42,7 @@ function choosePolicy({ name, deadlockPolicies }: Registration, given: string | 
 }
 
 function parseSetting(name: string, { choices }: Setting, text: string): string | number {
-  if (choices?.includes(text)) return text;
-  if (choices) throw unknownName(`value for ${name}:`, text, choices);
+  if (choices) return oneOf(`value for ${name}:`, text, choices);
   if (Number(text) > 0) return Number(text);
   throw invalid(`${name} is a positive number, not ${show(text)}`);
 }

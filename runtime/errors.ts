@@ -40,14 +40,22 @@ export function unknownName(kind: string, given: unknown, valid: Iterable<string
   return invalid(`unknown ${kind} ${show(given)}; ${choices}`);
 }
 
+/** `given`, if it is one of the `valid` names. */
+export function oneOf<Name extends string>(
+  kind: string,
+  given: unknown,
+  valid: readonly Name[],
+): Name {
+  if (!valid.includes(given as Name)) throw unknownName(kind, given, valid);
+  return given as Name;
+}
+
 /** Refuses anything but an object whose properties are all among `valid`. */
 export function checkOptions(kind: string, given: unknown, valid: readonly string[]): void {
   if (typeof given !== 'object' || given === null || Array.isArray(given)) {
     throw invalid(`expected an object of ${kind}s (${valid.join(', ')}), got ${show(given)}`);
   }
-  for (const name of Object.keys(given)) {
-    if (!valid.includes(name)) throw unknownName(kind, name, valid);
-  }
+  for (const name of Object.keys(given)) oneOf(kind, name, valid);
 }
 
 /** A value as it would be typed, on one short line. */

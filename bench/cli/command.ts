@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { withoutPasswords } from '../../runtime/engines/postgres/url.js';
-import { invalid, show, unknownName } from '../../runtime/errors.js';
+import { invalid, oneOf, show } from '../../runtime/errors.js';
 import { checkPeers } from '../peers/peers.js';
 import { expandProtocols } from '../protocol-names.js';
 import { describeMachine } from '../sweep/sweep.js';
@@ -74,12 +74,8 @@ export function listOption(flag: string) {
 
 /** A `listOption` whose items are among `choices`. */
 export function choicesOption(flag: string, choices: readonly string[]) {
-  return (text: string, earlier?: string[]) => {
-    const items = listOption(flag)(text, earlier);
-    const stranger = items.find((item) => !choices.includes(item));
-    if (stranger) throw unknownName(`value for ${flag}:`, stranger, choices);
-    return items;
-  };
+  return (text: string, earlier?: string[]) =>
+    listOption(flag)(text, earlier).map((item) => oneOf(`value for ${flag}:`, item, choices));
 }
 
 /** Parses `--set name=a,b`, which may be given more than once. */

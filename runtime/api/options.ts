@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { checkOptions, invalid, overLimit, show, unknownName } from '../errors.js';
+import { checkOptions, invalid, oneOf, overLimit, show } from '../errors.js';
 import { MAX_HEAP_BYTES, MAX_TABLES, MAX_THREADS, MIN_HEAP_BYTES } from '../limits.js';
 import type { Durability, Logging, LogSettings } from '../log/log-buffer.js';
 import type { Columns } from '../storage/columns.js';
@@ -111,11 +111,6 @@ function configureFolder(options: OpenOptions): Config['folder'] {
   if (typeof folder !== 'string' || folder === '')
     throw invalid(`path is a folder, not ${show(path)}`);
   return { path: resolve(folder), ...settings };
-}
-
-function oneOf<Choice>(name: string, value: Choice, choices: (Choice & string)[]): Choice {
-  if (!choices.includes(value as Choice & string)) throw unknownName(name, value, choices);
-  return value;
 }
 
 function wholeNumber(name: string, value: number, least: number, most: number): number {

@@ -1,6 +1,6 @@
 import { Journal } from '../log/journal.js';
 import { LogBuffer } from '../log/log-buffer.js';
-import { haltError } from '../memory/halt.js';
+import { isHalted } from '../memory/halt.js';
 import { Heap } from '../memory/heap.js';
 import type { SlotId } from '../memory/slots.js';
 import { adoptTheDead } from '../memory/vitals.js';
@@ -19,7 +19,7 @@ export function rescueTheDead(contents: HandleContents, exited?: number): void {
   try {
     for (const slot of adoptTheDead(heap.words, exited)) rollBack(heap, contents, slot);
   } catch (error) {
-    if (!haltError(heap.words)) throw error;
+    if (!isHalted(heap.words)) throw error;
   }
 }
 

@@ -1,4 +1,4 @@
-import { checkOptions, unknownName } from '../../../runtime/errors.js';
+import { checkOptions, oneOf } from '../../../runtime/errors.js';
 import { Findings, MODELS, type Model, type Verdict } from './anomalies.js';
 import { CycleSearch } from './cycles.js';
 import { Dependencies } from './dependencies.js';
@@ -33,6 +33,5 @@ export function checkHistory(
 }
 
 export function checkModel(model: string): Model {
-  if (!MODELS.includes(model as Model)) throw unknownName('model', model, MODELS);
-  return model as Model;
+  return oneOf('model', model, MODELS);
 }

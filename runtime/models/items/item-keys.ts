@@ -1,4 +1,4 @@
-import { invalid, overLimit, show, unknownName } from '../../errors.js';
+import { checkOptions, invalid, oneOf, overLimit, show } from '../../errors.js';
 import { getOwn, isPlainObject } from '../../plain-object.js';
 import { checkObject, type Fields } from '../checks.js';
 import {
@@ -43,9 +43,7 @@ export function rangeOf(condition: unknown, names: KeyNames, prefix: Parts): Req
 }
 
 function spanOf(name: string, operator: string, operand: unknown): Span {
-  if (!SORT_KEY_OPERATORS.includes(operator)) {
-    throw unknownName('operator for a sort key:', operator, SORT_KEY_OPERATORS);
-  }
+  oneOf('operator for a sort key:', operator, SORT_KEY_OPERATORS);
   const point = pointOf(name, operand);
   if (operator !== '$beginsWith') return comparisonSpan(operator, operand) ?? pointSpan(point);
   if (typeof operand === 'string' || operand instanceof Uint8Array) return prefixSpan(point);
@@ -54,8 +52,7 @@ function spanOf(name: string, operator: string, operand: unknown): Span {
 
 function checkKeyNames(what: string, given: unknown, names: KeyNames): Fields {
   const fields = checkObject(what, given);
-  const stranger = Object.keys(fields).find((name) => !names.includes(name));
-  if (stranger !== undefined) throw unknownName('key attribute', stranger, names);
+  checkOptions('key attribute', fields, names);
   return fields;
 }
 

@@ -1,4 +1,4 @@
-import { invalid, show, unknownName } from '../../errors.js';
+import { invalid, oneOf, show, unknownName } from '../../errors.js';
 import { isPlainObject } from '../../plain-object.js';
 import type { Value } from '../../storage/value.js';
 import { checkArray, checkObject, type Fields } from '../checks.js';
@@ -125,7 +125,7 @@ function checkOperators(update: Update): Operators {
   if (given.length === 0) throw invalid('an update needs an operator, such as $set');
   const operators: Operators = {};
   for (const [operator, raw] of given) {
-    if (!known.includes(operator)) throw unknownName('update operator', operator, known);
+    oneOf('update operator', operator, known);
     const context = operator === '$pull' ? 'query' : 'data';
     const operands = disguise(checkObject(`the operand of ${operator}`, raw), context);
     for (const operand of Object.values(operands)) checkModifiers(operator, operand);
