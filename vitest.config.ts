@@ -1,17 +1,16 @@
 import { defineConfig } from 'vitest/config';
 
-/** These race no threads against each other, so they can share the cores. */
-const SIDE_BY_SIDE = [
-  'test/bench/check/*.test.ts',
-  'test/bench/{cluster,micro,report}.test.ts',
-  'test/bench/peers/table-api.test.ts',
-  'test/faults/{damaged-folder,full-heap}.test.ts',
-  'test/protocols/distributed/*.test.ts',
-  'test/runtime/{api,locks,log}/*.test.ts',
-  'test/runtime/models/!(races).test.ts',
-  'test/runtime/storage/{codecs,columns,model}.test.ts',
-  'test/workloads/{distributions,generators}.test.ts',
-  'test/{layers,package}.test.ts',
+/**
+ * The rest share the cores. These need them to themselves, since they must see threads collide, or
+ * watch for a hang, or count on no thread's being held up for long.
+ */
+const ALONE = [
+  'test/bench/{bench,stress,sweep}.test.ts',
+  'test/bench/peers/postgres.test.ts',
+  'test/bench/planted/*.test.ts',
+  'test/faults/{dead-threads,user-code}.test.ts',
+  'test/protocols/{conflicts,deadlocks,particulars}.test.ts',
+  'test/runtime/{actors,memory}/*.test.ts',
 ];
 
 // Worker threads cannot load TypeScript on Node 20, so tests run the built code, as Node loads it.
@@ -28,7 +27,8 @@ export default defineConfig({
         test: {
           ...common,
           name: 'side-by-side',
-          include: SIDE_BY_SIDE,
+          include: ['test/**/*.test.ts'],
+          exclude: ALONE,
           maxWorkers: 3,
           sequence: { groupOrder: 1 },
         },
@@ -36,9 +36,8 @@ export default defineConfig({
       {
         test: {
           ...common,
-          name: 'racing',
-          include: ['test/**/*.test.ts'],
-          exclude: SIDE_BY_SIDE,
+          name: 'alone',
+          include: ALONE,
           maxWorkers: 1,
           sequence: { groupOrder: 2 },
         },

@@ -7,16 +7,14 @@ import type { Scenario } from '../sweep/result.js';
 import { loadWorkload } from '../sweep/sources.js';
 import { parseNumber } from '../values.js';
 import {
-  addPeerOptions,
   type CommonOptions,
   choicesOption,
   listOption,
   numberOption,
-  type PeerOptions,
   secondsOption,
   settingOption,
-  subjectsOf,
 } from './command.js';
+import { addPeerOptions, type PeerOptions, subjectsOf } from './peer-options.js';
 
 export interface BenchOptions extends CommonOptions, PeerOptions {
   readonly workload?: string[];

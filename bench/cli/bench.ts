@@ -5,15 +5,9 @@ import { describeScenario } from '../sweep/result.js';
 import { type Heading, SweepRunner, type Turn } from '../sweep/sweep.js';
 import { addBenchOptions, axesOf, type BenchOptions } from './bench-options.js';
 import { formatSweep } from './bench-table.js';
-import {
-  defineCommand,
-  EXIT_BROKEN,
-  EXIT_INTERRUPTED,
-  print,
-  provenance,
-  remark,
-} from './command.js';
+import { defineCommand, EXIT_BROKEN, EXIT_INTERRUPTED, print, remark } from './command.js';
 import { formatDuration, Progress } from './progress.js';
+import { provenance } from './provenance.js';
 import { plural } from './text-table.js';
 
 const LONGEST_DEFAULT_WARMUP_SECONDS = 0.5;

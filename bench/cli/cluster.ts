@@ -13,15 +13,9 @@ import {
   planOf,
   replayCommand,
 } from './cluster-options.js';
-import {
-  defineCommand,
-  EXIT_BROKEN,
-  EXIT_INTERRUPTED,
-  print,
-  provenance,
-  remark,
-} from './command.js';
+import { defineCommand, EXIT_BROKEN, EXIT_INTERRUPTED, print, remark } from './command.js';
 import { Progress } from './progress.js';
+import { provenance } from './provenance.js';
 import { plural, right, textTable, thousands } from './text-table.js';
 
 export function addClusterCommand(program: Command): void {

@@ -1,9 +1,5 @@
 import type { Command } from 'commander';
-import { withoutPasswords } from '../../runtime/engines/postgres/url.js';
 import { invalid, oneOf, show } from '../../runtime/errors.js';
-import { checkPeers } from '../peers/peers.js';
-import { expandProtocols } from '../protocol-names.js';
-import { describeMachine } from '../sweep/sweep.js';
 import { type Bounds, parseNumber } from '../values.js';
 
 export const EXIT_BROKEN = 1;
@@ -36,17 +32,6 @@ export function print(options: CommonOptions, document: unknown, text: () => str
 /** Says something beside the result. With `--json` that is on standard error. */
 export function remark(options: CommonOptions, text: string): void {
   (options.json ? process.stderr : process.stdout).write(`${text}\n`);
-}
-
-/** Where, how and when this command was run, for saved results. */
-export function provenance() {
-  const quoted = (word: string) =>
-    /^[\w,.:=/@%+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-  return {
-    machine: describeMachine(),
-    command: ['lockpoint', ...process.argv.slice(2)].map(withoutPasswords).map(quoted).join(' '),
-    date: new Date().toISOString(),
-  };
 }
 
 /** Stored values may be of two kinds that JSON lacks. */
@@ -88,32 +73,6 @@ export function settingOption(example: string) {
       ...splitList(`--set ${name}`, values),
     ]);
   };
-}
-
-export interface PeerOptions {
-  readonly protocol?: string[];
-  readonly peer?: string[];
-  readonly url?: string;
-}
-
-export function addPeerOptions(command: Command): Command {
-  return command
-    .option(
-      '--peer <names>',
-      'add sqlite, lmdb, or postgres[:read-committed|:repeatable-read]',
-      listOption('--peer'),
-    )
-    .option('--url <url>', 'the PostgreSQL server; its password may be in PGPASSWORD');
-}
-
-/** The protocols and peers asked for. With no protocol named: all, or beside a peer `fewer`. */
-export async function subjectsOf(
-  { protocol, peer, url }: PeerOptions,
-  fewer: string[],
-): Promise<string[]> {
-  const protocols = expandProtocols(protocol ?? (peer ? fewer : ['all']));
-  await checkPeers(peer ?? [], url);
-  return [...protocols, ...(peer ?? [])];
 }
 
 export function secondsOption(flag: string, min = 0.001) {

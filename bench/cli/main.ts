@@ -3,37 +3,32 @@ import { Command, CommanderError } from 'commander';
 import { withoutPasswords } from '../../runtime/engines/postgres/url.js';
 import { LockpointError, unknownName } from '../../runtime/errors.js';
 import { VERSION } from '../version.js';
-import { addAnalyzeCommand } from './analyze.js';
-import { addBenchCommand } from './bench.js';
-import { addCheckCommand } from './check.js';
-import { addClusterCommand } from './cluster.js';
 import { EXIT_USAGE } from './command.js';
-import { addCrashCommand } from './crash.js';
-import { addExploreCommand } from './explore.js';
-import { addInspectCommand } from './inspect.js';
-import { addProtocolsCommand } from './protocols.js';
-import { addReplayCommand } from './replay.js';
-import { addReportCommand } from './report.js';
-import { addStressCommand } from './stress.js';
-import { addWorkloadsCommand } from './workloads.js';
+
+const COMMANDS = {
+  bench: async () => (await import('./bench.js')).addBenchCommand,
+  stress: async () => (await import('./stress.js')).addStressCommand,
+  crash: async () => (await import('./crash.js')).addCrashCommand,
+  check: async () => (await import('./check.js')).addCheckCommand,
+  analyze: async () => (await import('./analyze.js')).addAnalyzeCommand,
+  replay: async () => (await import('./replay.js')).addReplayCommand,
+  explore: async () => (await import('./explore.js')).addExploreCommand,
+  cluster: async () => (await import('./cluster.js')).addClusterCommand,
+  report: async () => (await import('./report.js')).addReportCommand,
+  protocols: async () => (await import('./protocols.js')).addProtocolsCommand,
+  workloads: async () => (await import('./workloads.js')).addWorkloadsCommand,
+  inspect: async () => (await import('./inspect.js')).addInspectCommand,
+};
 
 const program = new Command('lockpoint')
   .description('Compare concurrency-control protocols on real threads, and check every result.')
   .version(VERSION)
   .exitOverride()
   .configureOutput({ outputError: () => {} });
-addBenchCommand(program);
-addStressCommand(program);
-addCrashCommand(program);
-addCheckCommand(program);
-addAnalyzeCommand(program);
-addReplayCommand(program);
-addExploreCommand(program);
-addClusterCommand(program);
-addReportCommand(program);
-addProtocolsCommand(program);
-addWorkloadsCommand(program);
-addInspectCommand(program);
+// Loading every command takes longer than most of them run.
+const named = Object.entries(COMMANDS).filter(([name]) => name === process.argv[2]);
+const loaders = named.length > 0 ? named : Object.entries(COMMANDS);
+for (const add of await Promise.all(loaders.map(([, load]) => load()))) add(program);
 program.on('command:*', ([name]) => {
   throw unknownName(
     'command',

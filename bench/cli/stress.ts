@@ -8,18 +8,16 @@ import { openSubject } from '../peers/subject.js';
 import { familyOf, isolationOf } from '../protocol-names.js';
 import { STRESS_DATABASE, stress } from '../stress/stress.js';
 import {
-  addPeerOptions,
   type CommonOptions,
   defineCommand,
   EXIT_BROKEN,
   EXIT_INTERRUPTED,
   listOption,
   numberOption,
-  type PeerOptions,
   print,
   secondsOption,
-  subjectsOf,
 } from './command.js';
+import { addPeerOptions, type PeerOptions, subjectsOf } from './peer-options.js';
 import { Progress } from './progress.js';
 import { right, textTable, thousands } from './text-table.js';
 

@@ -1,10 +1,8 @@
-import { availableParallelism, cpus, totalmem } from 'node:os';
 import type { Isolation } from '../../index.js';
 import { messageOf } from '../../runtime/errors.js';
-import { VERSION } from '../version.js';
 import type { Group } from './grid.js';
 import { type Conditions, measure } from './measure.js';
-import { type Cell, type Failure, groupBy, type Machine, type Run, type Sweep } from './result.js';
+import { type Cell, type Failure, groupBy, type Run, type Sweep } from './result.js';
 import type { LoadedWorkload } from './sources.js';
 import { summarise } from './summary.js';
 
@@ -22,17 +20,6 @@ export interface Turn {
 }
 
 export type Heading = Omit<Sweep, 'results' | 'failures'>;
-
-export function describeMachine(): Machine {
-  return {
-    cpu: cpus()[0]?.model.trim() ?? 'unknown',
-    cores: availableParallelism(),
-    memoryBytes: totalmem(),
-    platform: `${process.platform} ${process.arch}`,
-    node: process.versions.node,
-    lockpoint: VERSION,
-  };
-}
 
 /** Runs a grid's repeats, and keeps what they find. */
 export class SweepRunner {

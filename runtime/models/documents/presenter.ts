@@ -2,7 +2,7 @@ import { invalid, show, unknownName } from '../../errors.js';
 import { checkCount, checkObject, type Fields } from '../checks.js';
 import { disguise, reveal } from '../language/disguise.js';
 import type { Matcher } from '../language/filter.js';
-import { blaming, MINGO_OPTIONS, mingo } from '../language/mingo.js';
+import { blaming, MINGO_OPTIONS, wholeMingo } from '../language/mingo.js';
 
 export interface Presentation {
   /** Fields to keep, as `{ name: 1 }`, or to leave out, as `{ notes: 0 }`. */
@@ -44,7 +44,7 @@ export class Presenter {
     const { sort, projection } = this;
     if (this.backwards) matches.reverse();
     if (!sort && !projection) return matches.slice(this.skip, this.end);
-    const { find } = mingo();
+    const { find } = wholeMingo();
     return blaming('sort or projection', () => {
       let documents: Record<string, unknown>[] = matches.map((match) => disguise(match));
       if (sort) documents = find(documents, {}, {}, MINGO_OPTIONS).sort(sort).all();

@@ -5,7 +5,7 @@ import { invalid, overLimit, show } from '../../errors.js';
 import { MAX_VALUE_DEPTH } from '../../limits.js';
 import { isPlainObject, setOwn } from '../../plain-object.js';
 import { sortableBigint } from '../indexing/sortable.js';
-import { mingo } from './mingo.js';
+import { isExpressionOperator } from './mingo.js';
 import { checkOperand } from './operands.js';
 
 const MARK = '\0';
@@ -74,7 +74,7 @@ function contextOf(name: string, outer: Context): Context {
   if (SCRIPTS.includes(name)) throw invalid(`${name} is refused: a query cannot run a script`);
   if (name === '$expr') return 'expression';
   if (name === '$elemMatch') return 'query';
-  if (outer === 'expression' && !mingo().expressionOperators.has(name)) {
+  if (outer === 'expression' && !isExpressionOperator(name)) {
     throw invalid(`unknown expression operator ${show(name)}`);
   }
   return name === '$literal' ? 'data' : outer;

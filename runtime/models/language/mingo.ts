@@ -9,41 +9,37 @@ export interface Test {
   test(document: Record<string, unknown>): boolean;
 }
 
-/**
- * On each call, mingo's main module copies every operator that it has, which costs more than most
- * transactions. So filters and updates go to the modules beneath it, with just the operators they use.
- */
+/** All of mingo. It is slow to load, and copies every operator that it has on each call. */
+export const wholeMingo = () => require('mingo') as typeof import('mingo');
+
+export function isExpressionOperator(name: string): boolean {
+  return ['expression', 'accumulator'].some((kind) => name in require(`mingo/operators/${kind}`));
+}
+
 function load() {
-  const main: typeof import('mingo') = require('mingo');
+  const { Context }: typeof import('mingo/core') = require('mingo/core');
   const { Query }: typeof import('mingo/query') = require('mingo/query');
   const { update }: typeof import('mingo/updater') = require('mingo/updater');
+  const { isEqual }: typeof import('mingo/util') = require('mingo/util');
+  const updateOperators: Record<
+    string,
+    ((operands: object) => unknown) | undefined
+  > = require('mingo/operators/update');
   const $expr = (_: string, expression: unknown) => {
-    const query: Test = new main.Query({ $expr: expression }, MINGO_OPTIONS);
+    const query: Test = new (wholeMingo().Query)({ $expr: expression }, MINGO_OPTIONS);
     return (document: Record<string, unknown>) => query.test(document);
   };
-  const context = main.Context.init({ query: { ...require('mingo/operators/query'), $expr } });
-  return {
-    compile: (filter: Record<string, unknown>): Test =>
-      new Query(filter, { ...MINGO_OPTIONS, context }),
-    find: main.find,
-    update,
-    isEqual: require('mingo/util').isEqual as (a: unknown, b: unknown) => boolean,
-    updateOperators: require('mingo/operators/update') as Record<
-      string,
-      ((operands: object) => unknown) | undefined
-    >,
-    expressionOperators: new Set([
-      ...Object.keys(require('mingo/operators/expression')),
-      ...Object.keys(require('mingo/operators/accumulator')),
-    ]),
-  };
+  const context = Context.init({ query: { ...require('mingo/operators/query'), $expr } });
+  const compile = (filter: Record<string, unknown>): Test =>
+    new Query(filter, { ...MINGO_OPTIONS, context });
+  return { compile, update, updateOperators, isEqual };
 }
 
 let loaded: ReturnType<typeof load> | undefined;
 
 /**
- * Loading takes a fifth of a second. A model that needs it calls this when it is defined, so that
- * neither a transaction waits for it nor a thread that has no use for it.
+ * The parts of mingo that filters and updates use. A model that needs them calls this when it is
+ * defined, so that neither a transaction waits for them nor a thread that has no use for them.
  */
 export function mingo() {
   loaded ??= load();

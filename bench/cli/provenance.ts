@@ -1,0 +1,26 @@
+import { availableParallelism, cpus, totalmem } from 'node:os';
+import { withoutPasswords } from '../../runtime/engines/postgres/url.js';
+import type { Machine } from '../sweep/result.js';
+import { VERSION } from '../version.js';
+
+/** Where, how and when this command was run, for saved results. */
+export function provenance() {
+  const quoted = (word: string) =>
+    /^[\w,.:=/@%+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  return {
+    machine: describeMachine(),
+    command: ['lockpoint', ...process.argv.slice(2)].map(withoutPasswords).map(quoted).join(' '),
+    date: new Date().toISOString(),
+  };
+}
+
+function describeMachine(): Machine {
+  return {
+    cpu: cpus()[0]?.model.trim() ?? 'unknown',
+    cores: availableParallelism(),
+    memoryBytes: totalmem(),
+    platform: `${process.platform} ${process.arch}`,
+    node: process.versions.node,
+    lockpoint: VERSION,
+  };
+}
