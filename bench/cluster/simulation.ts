@@ -15,14 +15,15 @@ import { Network } from './network.js';
 import { SiteMemory } from './site-memory.js';
 import { StateLog } from './state-log.js';
 
-/** How far a step has got when its site crashes. */
-export const CRASH_POINTS = [
-  'before the log',
-  'after the log',
-  'while sending',
-  'after sending',
-] as const;
-export type CrashPoint = (typeof CRASH_POINTS)[number];
+/** How far a step has got when its site crashes, and the share of its messages that have left. */
+const SHARE_SENT = {
+  'before the log': 0,
+  'after the log': 0,
+  'while sending': 0.5,
+  'after sending': 1,
+};
+export type CrashPoint = keyof typeof SHARE_SENT;
+export const CRASH_POINTS = Object.keys(SHARE_SENT) as CrashPoint[];
 
 /** Each use of randomness has its own stream, so that one seed gives every protocol the same faults. */
 export const STREAMS = { network: 0, sites: 1, faults: 2, clients: 3 };
@@ -177,14 +178,10 @@ export class Simulation implements Cluster {
       for (const note of notes) this.record(note);
     }
     const delayMs = forced ? FORCE_MS : 0;
-    const isWhole = crash === undefined || crash === 'after sending';
-    const sent = isWhole
-      ? messages.length
-      : crash === 'while sending'
-        ? Math.ceil(messages.length / 2)
-        : 0;
+    const share = crash ? SHARE_SENT[crash] : 1;
+    const sent = Math.ceil(share * messages.length);
     for (const [to, message] of messages.slice(0, sent)) this.send(site, to, message, delayMs);
-    for (const [id, answer] of isWhole ? answers : []) {
+    for (const [id, answer] of share === 1 ? answers : []) {
       this.trace(site, () => `answer ${id} ${JSON.stringify(answer)}`);
       this.agenda.after(delayMs, () => this.settle(id, answer));
     }

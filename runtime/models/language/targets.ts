@@ -19,6 +19,9 @@ export function cannotApply(operator: string, path: string, why: string): Lockpo
 /** These make no field, so a path that leads nowhere is no error. */
 const REMOVING = ['$unset', '$rename', '$pop', '$pull', '$pullAll'];
 
+/** Setting an element beyond an array's end fills the gap with nulls. */
+const MOST_PADDING = 1_000_000;
+
 /** Refuses what MongoDB does, where mingo would skip the field or write to a built-in object. */
 export function targetsOf(
   document: unknown,
@@ -35,6 +38,9 @@ export function targetsOf(
       if (!Array.isArray(value))
         throw cannotApply(operator, path, `${step} needs an array, not ${found()}`);
       return choose(step, value).flatMap((i) => follow(value[i], [...taken, `${i}`]));
+    }
+    if (Array.isArray(value) && Number(step) > value.length + MOST_PADDING) {
+      throw cannotApply(operator, path, `it is over ${MOST_PADDING} past the end of the array`);
     }
     if (
       value === undefined ||

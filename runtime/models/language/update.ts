@@ -76,7 +76,7 @@ export class Updater {
         if (operator === '$rename') targetsOf(document, '$set', operand as string, choose);
         for (const target of targetsOf(document, operator, path, choose)) {
           checkKind(operator, target);
-          // Nor does it apply `$sort` or `$slice` to an array that it makes.
+          // mingo applies no `$sort` or `$slice` to an array that it makes.
           if (MODIFIERS[operator] && target.value === undefined) newArrays[target.path] = [];
           const [name, value] =
             operator === '$addToSet' ? ['$push', absent(operand, target)] : [operator, operand];

@@ -214,6 +214,7 @@ describe('a refused operation changes nothing, even if the procedure goes on', (
     ["unknown step in a path: '$[t]'", (view) => view.updateOne({}, { $set: { 'tags.$[t]': 1 } })],
     ['$[] needs an array', (view) => view.updateOne({}, { $set: { 'none.$[]': 1 } })],
     ['not a 32-bit integer', (view) => view.updateOne({ _id: 3 }, { $bit: { age: { or: 1 } } })],
+    ['past the end', (view) => view.updateOne({}, { $set: { 'tags.4000000000': 1 } })],
     ['cannot hold undefined', (view) => view.deleteMany({ email: undefined })],
     ['a filter is a plain object, not undefined', (view) => view.deleteMany()],
     [
