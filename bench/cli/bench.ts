@@ -5,8 +5,8 @@ import { describeScenario } from '../sweep/result.js';
 import { type Heading, SweepRunner, type Turn } from '../sweep/sweep.js';
 import { addBenchOptions, axesOf, type BenchOptions } from './bench-options.js';
 import { formatSweep } from './bench-table.js';
-import { defineCommand, EXIT_BROKEN, EXIT_INTERRUPTED, print, remark } from './command.js';
-import { formatDuration, Progress } from './progress.js';
+import { defineCommand, EXIT_BROKEN, print, remark } from './command.js';
+import { finishOnInterrupt, formatDuration, Progress } from './progress.js';
 import { provenance } from './provenance.js';
 import { plural } from './text-table.js';
 
@@ -50,11 +50,7 @@ async function bench(options: BenchOptions): Promise<void> {
     if (sweep.failures.length > 0 || sweep.results.some((r) => r.brokenPromise))
       process.exitCode = EXIT_BROKEN;
   };
-  process.once('SIGINT', () => {
-    Progress.clear();
-    finish();
-    process.stdout.write('', () => process.exit(EXIT_INTERRUPTED));
-  });
+  finishOnInterrupt(finish);
   const conditions = {
     ...heading,
     timeoutSeconds: options.timeout,

@@ -63,7 +63,7 @@ export function addClusterOptions(command: Command): Command {
     .option(
       '--seeds <n>',
       'runs of each protocol; default: 100, or on threads 1',
-      whole('--seeds', 1e7),
+      whole('--seeds', 1e6),
     )
     .option('--seed <n>', 'the first seed; default: 1', numberOption('--seed', { whole: true }))
     .option(

@@ -10,11 +10,12 @@ import { renderReport } from '../report/render.js';
 import {
   addClusterOptions,
   type ClusterOptions,
+  type ClusterPlan,
   planOf,
   replayCommand,
 } from './cluster-options.js';
-import { defineCommand, EXIT_BROKEN, EXIT_INTERRUPTED, print, remark } from './command.js';
-import { Progress } from './progress.js';
+import { defineCommand, EXIT_BROKEN, print, remark } from './command.js';
+import { finishOnInterrupt, Progress } from './progress.js';
 import { provenance } from './provenance.js';
 import { plural, right, textTable, thousands } from './text-table.js';
 
@@ -34,14 +35,15 @@ export function addClusterCommand(program: Command): void {
 
 async function cluster(options: ClusterOptions): Promise<void> {
   const plan = planOf(options);
-  const { choices, sites, faults, seconds, seed, seeds } = plan;
+  const { choices, seed, seeds } = plan;
   const { threads, dataDir } = options;
   const summaries = choices.map(
     (choice) =>
       new Summary(choice, threads ? undefined : (seed) => replayCommand(plan, choice, seed)),
   );
   const trace: string[] | undefined = options.trace ? [] : undefined;
-  process.once('SIGINT', () => process.exit(EXIT_INTERRUPTED));
+  const finish = () => present(options, plan, summaries, trace);
+  finishOnInterrupt(finish);
   // Protocols take turns, so that a machine which drifts does not favour one.
   const turns = Array.from({ length: seeds * choices.length }, (_, turn) => turn);
   const take = async (turn: number) => {
@@ -52,12 +54,23 @@ async function cluster(options: ClusterOptions): Promise<void> {
     await nextTurn();
   };
   await Progress.over(turns, take, (turn) => choices[turn % choices.length].text);
+  finish();
+}
 
+function present(
+  options: ClusterOptions,
+  plan: ClusterPlan,
+  summaries: Summary[],
+  trace?: string[],
+): void {
+  const { sites, faults, seconds, seed } = plan;
+  const { threads } = options;
+  const results = summaries.map(({ result }) => result).filter(({ runs }) => runs > 0);
   const report: ClusterReport = {
     ...provenance(),
     mode: threads ? 'threads' : 'simulated',
-    ...{ sites, faults, seconds, seed, seeds },
-    results: summaries.map(({ result }) => result),
+    ...{ sites, faults, seconds, seed, seeds: results.at(-1)?.runs ?? 0 },
+    results,
     timelines: threads ? [] : summaries.flatMap(({ timeline }) => timeline ?? []),
   };
   print(options, { ...report, trace }, () => [...(trace ?? []), formatReport(report)].join('\n'));

@@ -1,3 +1,5 @@
+import { EXIT_INTERRUPTED } from './command.js';
+
 const BAR_WIDTH = 24;
 
 /** A one-line bar on standard error, drawn only if that is a terminal. */
@@ -28,6 +30,15 @@ export const Progress = {
 
   clear: () => draw(''),
 };
+
+/** On Ctrl-C, `finish` prints what has been done so far, and the process ends. */
+export function finishOnInterrupt(finish: () => void): void {
+  process.once('SIGINT', () => {
+    Progress.clear();
+    finish();
+    process.stdout.write('', () => process.exit(EXIT_INTERRUPTED));
+  });
+}
 
 function draw(line: string): void {
   const { stderr } = process;

@@ -68,7 +68,7 @@ export class Bank implements Trial {
     const problems = [
       disagreementIn(notes),
       total !== 0 && `the bank's total is off by ${total}`,
-      this.wrongAudits > 0 && `${this.wrongAudits} audits found a wrong total`,
+      this.wrongAudits > 0 && `a wrong total was found by ${this.wrongAudits} of the audits`,
     ];
     return problems.filter(Boolean).join('; ') || undefined;
   }
