@@ -74,10 +74,6 @@ export class SteppedDatabase {
     if (this.unflushedBytes > 0) this.writer.flush();
   }
 
-  close(): void {
-    this.writer.close();
-  }
-
   private addTransaction(): SteppedTransaction {
     const { protocol, transactions } = this;
     const session = new Session(this.heap, this.catalog);

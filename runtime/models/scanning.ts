@@ -19,7 +19,7 @@ export interface Paging {
 const LARGEST_PAGE = 1024;
 
 /** The least part that sorts after this one. */
-export function nextPart(part: Part): Part {
+function nextPart(part: Part): Part {
   if (typeof part === 'string') return `${part}\0`;
   return part === Number.MAX_SAFE_INTEGER ? '' : part + 1;
 }

@@ -39,7 +39,7 @@ export class Matcher {
 }
 
 /** What a filter asks of its fields, leaving out alternatives and negations. */
-export function conditionsOf(filter: Filter): Condition[] {
+function conditionsOf(filter: Filter): Condition[] {
   return Object.entries(filter).flatMap(([field, wanted]) => {
     if (field === '$and') return (wanted as Filter[]).flatMap(conditionsOf);
     return field.startsWith('$') ? [] : conditionsOn(field, wanted);
