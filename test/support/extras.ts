@@ -11,6 +11,9 @@ export function has(what, isThere) {
   return Boolean(isThere);
 }
 
+/** Whether to run the data models' two costliest tests in full. The suite has no minute to spare for it. */
+export const LONG = Boolean(process.env.LOCKPOINT_TEST_LONG);
+
 export const chromium =
   process.env.CHROMIUM ??
   (process.env.PATH ?? '')

@@ -6,7 +6,7 @@ import { openSubject } from '../../../dist/bench/peers/subject.js';
 import { attach } from '../../../dist/index.js';
 import { scratchFolder } from '../../support/cli.js';
 import { errorOf, serializable, setUp } from '../../support/database.js';
-import { hasPostgres, url } from '../../support/extras.js';
+import { hasPostgres, LONG, url } from '../../support/extras.js';
 import { visit } from '../../support/folders.js';
 import { onThreads } from '../../support/threads.js';
 import { claim, inspect, link, tables } from './races.tasks.js';
@@ -48,7 +48,10 @@ test('with no control at all, a link to a node that is rolled back dangles, and 
   expect(run((_, tx) => inspect(tx).problems)).toContainEqual(expect.stringContaining('dangles'));
 });
 
-test.each(serializable.map((protocol, i) => [protocol, i % 2 ? 'immediate' : 'deferred']))(
+/** Recovery knows no protocol, so one of each family shows most of what there is to see. */
+const killed = LONG ? serializable : ['silo', '2pl-basic', 'mvto', 'to-thomas'];
+
+test.each(killed.map((protocol, i) => [protocol, i % 2 ? 'immediate' : 'deferred']))(
   'all of that survives a kill under %s, with %s logging',
   async (protocol, logging) => {
     const path = scratchFolder();
