@@ -58,6 +58,17 @@ export function checkOptions(kind: string, given: unknown, valid: readonly strin
   for (const name of Object.keys(given)) oneOf(kind, name, valid);
 }
 
+export function checkArray<Item>(what: string, value: readonly Item[]): readonly Item[] {
+  if (!Array.isArray(value)) throw invalid(`expected an array of ${what}, got ${show(value)}`);
+  return value;
+}
+
+/** An option that is off unless given. */
+export function checkFlag(name: string, value: unknown = false): boolean {
+  if (typeof value !== 'boolean') throw invalid(`${name} is true or false, not ${show(value)}`);
+  return value;
+}
+
 /** A value as it would be typed, on one short line. */
 export function show(value: unknown): string {
   const brief = { depth: 1, maxArrayLength: 5, maxStringLength: 60, breakLength: Infinity };

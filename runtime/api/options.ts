@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { checkOptions, invalid, oneOf, overLimit, show } from '../errors.js';
+import { checkFlag, checkOptions, invalid, oneOf, overLimit, show } from '../errors.js';
 import { MAX_HEAP_BYTES, MAX_TABLES, MAX_THREADS, MIN_HEAP_BYTES } from '../limits.js';
 import type { Durability, Logging, LogSettings } from '../log/log-buffer.js';
 import type { Columns } from '../storage/columns.js';
@@ -135,8 +135,7 @@ function defineTables(tables: Readonly<Record<string, TableOptions>>): TableDefi
   return entries.map(([name, options]) => {
     checkOptions('table option', options, ['ordered', 'columns']);
     const { ordered = true, columns } = options;
-    if (typeof ordered !== 'boolean')
-      throw invalid(`ordered is true or false, not ${show(ordered)}`);
+    checkFlag('ordered', ordered);
     if (columns === undefined) return { name, ordered };
     if (!isDictionary(columns)) {
       throw invalid(`columns is like { balance: 'float64' }, not ${show(columns)}`);

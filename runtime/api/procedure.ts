@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { checkOptions, invalid, show } from '../errors.js';
+import { checkFlag, checkOptions, invalid, show } from '../errors.js';
 import type { Declare, Tx } from './types.js';
 
 export interface Declarations<Args extends unknown[]> {
@@ -24,9 +24,8 @@ export function procedure<Args extends unknown[], Result>(
   body: Procedure<Args, Result>,
 ): Procedure<Args, Result> {
   checkOptions('declaration', declarations, ['readOnly', 'keys']);
-  const { readOnly = false, keys } = declarations;
-  if (typeof readOnly !== 'boolean')
-    throw invalid(`readOnly is true or false, not ${show(readOnly)}`);
+  const { keys } = declarations;
+  const readOnly = checkFlag('readOnly', declarations.readOnly);
   if (keys !== undefined && typeof keys !== 'function') {
     throw invalid(`keys is a function (declare, ...args) => void, not ${show(keys)}`);
   }

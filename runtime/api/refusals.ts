@@ -1,5 +1,5 @@
 // What the table API refuses, in the same words whichever database is behind it.
-import { checkOptions, invalid, LockpointError, show } from '../errors.js';
+import { checkFlag, checkOptions, invalid, LockpointError, show } from '../errors.js';
 import type { ScanOptions } from './types.js';
 
 const SCAN_OPTIONS = ['from', 'to', 'limit', 'reverse'];
@@ -19,17 +19,13 @@ export function timedOut(timeoutMs: number, attempts: number): LockpointError {
   return new LockpointError('TIMEOUT', `no commit within ${timeoutMs} ms, in ${tries}`);
 }
 
-export function checkKeys(keys: unknown): void {
-  if (!Array.isArray(keys)) throw invalid(`expected an array of keys, got ${show(keys)}`);
-}
-
 export function checkScanOptions(options: ScanOptions, hasReleased: boolean) {
   checkOptions('scan option', options, SCAN_OPTIONS);
   const { limit = Infinity, reverse = false } = options;
   if (limit !== Infinity && !(Number.isInteger(limit) && limit >= 0)) {
     throw invalid(`a scan's limit is a whole number, not ${show(limit)}`);
   }
-  if (typeof reverse !== 'boolean') throw invalid(`reverse is true or false, not ${show(reverse)}`);
+  checkFlag('reverse', reverse);
   if (hasReleased) throw invalid('a transaction that has released a key cannot scan');
   return { limit, reverse };
 }

@@ -1,9 +1,10 @@
+import { checkArray } from '../errors.js';
 import type { Key } from '../storage/key.js';
 import { RowFormat } from '../storage/row-format.js';
 import type { RowLayout } from '../storage/row-layout.js';
 import type { TableStore } from '../storage/table-store.js';
 import type { Driver } from './driver.js';
-import { checkKeys, readOnlyViolation, withoutColumns } from './refusals.js';
+import { readOnlyViolation, withoutColumns } from './refusals.js';
 import type { ScanOptions, Table, Tx } from './types.js';
 
 /** Each attempt gets its own, which is how one that was kept too long is recognised. */
@@ -96,7 +97,7 @@ class HeapTable<V> implements Table<V> {
 
   #forEachKey<Result>(keys: readonly Key[], read: (key: Key, index: number) => Result): Result[] {
     this.#driver.admit(this.#tx);
-    checkKeys(keys);
+    checkArray('keys', keys);
     const { session, keys: declared } = this.#driver.txn;
     const { prefetcher } = session;
     const results: Result[] = [];

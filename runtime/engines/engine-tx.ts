@@ -1,12 +1,11 @@
 import {
-  checkKeys,
   checkScanOptions,
   notOrdered,
   readOnlyViolation,
   withoutColumns,
 } from '../api/refusals.js';
 import type { ScanOptions, Table, Tx } from '../api/types.js';
-import { unknownName } from '../errors.js';
+import { checkArray, unknownName } from '../errors.js';
 import type { Heap } from '../memory/heap.js';
 import type { Key } from '../storage/key.js';
 import { RowFormat } from '../storage/row-format.js';
@@ -152,7 +151,7 @@ class EngineTxTable<V> implements Table<V> {
   ): Result[] {
     const { stored } = this.#table;
     this.#attempt.admit();
-    checkKeys(keys);
+    checkArray('keys', keys);
     if (!stored.getMany) return Array.from(keys, (key, i) => take(this.#get(key, false), i));
     for (const key of keys) this.#use(key, false);
     return this.#attempt.guard(() => stored.getMany?.(keys) ?? []).map(take);

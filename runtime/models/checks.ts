@@ -16,17 +16,6 @@ export function checkName(what: string, value: unknown): string {
   throw invalid(`${what} is a string that is not empty, not ${show(value)}`);
 }
 
-export function checkArray<Item>(what: string, value: readonly Item[]): readonly Item[] {
-  if (!Array.isArray(value)) throw invalid(`expected an array of ${what}, got ${show(value)}`);
-  return value;
-}
-
-/** An option that is off unless given. */
-export function checkFlag(name: string, value: unknown = false): boolean {
-  if (typeof value !== 'boolean') throw invalid(`${name} is true or false, not ${show(value)}`);
-  return value;
-}
-
 /** A whole number, or Infinity. */
 export function checkCount(name: string, value: number, least = 0): number {
   if ((Number.isSafeInteger(value) || value === Infinity) && value >= least) return value;

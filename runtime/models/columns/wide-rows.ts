@@ -1,9 +1,9 @@
 import { types } from 'node:util';
 import type { Table } from '../../api/types.js';
-import { checkOptions, invalid, show, unknownName } from '../../errors.js';
+import { checkArray, checkFlag, checkOptions, invalid, show, unknownName } from '../../errors.js';
 import type { Value } from '../../storage/value.js';
-import { checkArray, checkCount, checkFlag, checkName, checkObject } from '../checks.js';
-import { take } from '../scanning.js';
+import { checkCount, checkName, checkObject } from '../checks.js';
+import { type Parts, take } from '../scanning.js';
 import type { Workspace } from '../workspace.js';
 import { type Cell, newerThan, versionsAsOf, withVersion } from './cell.js';
 import {
@@ -68,12 +68,7 @@ export class WideRows<Family extends string = string> {
       for (const [family, values] of Object.entries(checkObject("a put's cells", cells))) {
         const table = this.#table(family);
         for (const [qualifier, value] of Object.entries(checkObject(`'${family}'`, values))) {
-          const before = table.getForUpdate([row, qualifier]);
-          const after = withVersion(before ?? [], value, timestamp).slice(
-            0,
-            this.#kept.get(family),
-          );
-          this.#space.change(table, [row, qualifier], before, after);
+          this.#addVersion(family, table, [row, qualifier], () => value, timestamp);
         }
       }
     });
@@ -83,12 +78,14 @@ export class WideRows<Family extends string = string> {
   increment(row: RowKey, column: string, amount = 1): number {
     const [family, qualifier] = splitColumn(column);
     if (qualifier === undefined) throw invalid(`expected 'family:qualifier', got ${show(column)}`);
-    const [, value] = this.#table(family).getForUpdate([checkRow(row), qualifier])?.[0] ?? [0, 0];
-    if (typeof value !== 'number' || typeof amount !== 'number') {
+    const add = (value: Value = 0) => {
+      if (typeof value === 'number' && typeof amount === 'number') return value + amount;
       throw invalid(`cannot add ${show(amount)} to ${show(value)}, in ${show(column)}`);
-    }
-    this.put(row, { [family]: { [qualifier]: value + amount } } as never);
-    return value + amount;
+    };
+    const table = this.#table(family);
+    return this.#space.atomically(() =>
+      this.#addVersion(family, table, [checkRow(row), qualifier], add),
+    );
   }
 
   /** Nothing if the row has no such cell. */
@@ -126,6 +123,21 @@ export class WideRows<Family extends string = string> {
       }
       return removed;
     });
+  }
+
+  /** `next` is given the cell's newest value, and its result is returned. */
+  #addVersion<V extends Value>(
+    family: string,
+    table: Table<Cell>,
+    key: Parts,
+    next: (newest?: Value) => V,
+    timestamp?: number,
+  ): V {
+    const before = table.getForUpdate(key);
+    const value = next(before?.[0][1]);
+    const after = withVersion(before ?? [], value, timestamp).slice(0, this.#kept.get(family));
+    this.#space.change(table, key, before, after);
+    return value;
   }
 
   #table(family: string): Table<Cell> {

@@ -1,6 +1,6 @@
-import { checkOptions, invalid } from '../../errors.js';
-import { checkCount, checkFlag, checkName, checkObject, type Fields } from '../checks.js';
-import { type Index, parsePath } from '../indexing/index-entries.js';
+import { checkFlag, checkOptions, invalid } from '../../errors.js';
+import { checkCount, type Fields } from '../checks.js';
+import { defineIndexes, type Index, parsePath } from '../indexing/index-entries.js';
 import { INDEXED_TABLES } from '../indexing/indexed-rows.js';
 import { mingo } from '../language/mingo.js';
 import { type IndexedModel, Schema } from '../model.js';
@@ -27,10 +27,9 @@ export function collection<Doc extends object = Fields>(
   options: CollectionOptions = {},
 ): IndexedModel<Documents<Doc>> {
   checkOptions('collection option', options, ['indexes', 'capped']);
-  const { capped, indexes: given = {} } = options;
+  const { capped } = options;
   if (capped !== undefined) checkOptions('capped option', capped, ['max']);
-  checkObject('indexes', given);
-  const indexes = Object.entries(given).map(([name, index]) => defineIndex(name, index));
+  const indexes = defineIndexes(options.indexes, defineIndex);
   const fixed = { capped: capped !== undefined };
   const schema = new Schema(name, { kind: 'collection', fixed, indexes }, INDEXED_TABLES);
   const layout = { title: schema.title, indexes, max: capped && checkCount('max', capped.max, 1) };
@@ -42,7 +41,7 @@ export function collection<Doc extends object = Fields>(
 }
 
 function defineIndex(name: string, options: IndexOptions): Index<Fields> {
-  if (checkName("an index's name", name) === BY_ID.name) throw invalid('_id is indexed already');
+  if (name === BY_ID.name) throw invalid('_id is indexed already');
   checkOptions('index option', options, ['on', 'unique', 'sparse']);
   const paths = [options.on].flat().map(parsePath);
   if (paths.length === 0) throw invalid(`index '${name}' needs a field to be on`);

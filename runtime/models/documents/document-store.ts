@@ -1,7 +1,7 @@
-import { invalid, LockpointError, show, unknownName } from '../../errors.js';
+import { invalid, LockpointError, show } from '../../errors.js';
 import type { Value } from '../../storage/value.js';
 import { checkObject, type Fields } from '../checks.js';
-import type { Index } from '../indexing/index-entries.js';
+import { type Index, indexNamed } from '../indexing/index-entries.js';
 import { IndexedRows } from '../indexing/indexed-rows.js';
 import {
   bestPlan,
@@ -78,32 +78,43 @@ export class DocumentStore {
   plan({ conditions }: Matcher, hint?: string): Plan<Fields> | undefined {
     const indexes = [BY_ID, ...this.layout.indexes];
     if (hint === undefined) return bestPlan(indexes, conditions);
-    const index = indexes.find(({ name }) => name === hint);
-    if (!index)
-      throw unknownName(
-        'index',
-        hint,
-        indexes.map(({ name }) => name),
-      );
-    const plan = planFor(index, conditions);
+    const plan = planFor(indexNamed(indexes, hint), conditions);
     if (plan) return plan;
     throw invalid(`index '${hint}' is sparse, and the filter may match documents that it lacks`);
   }
 
   /** The documents that a plan leads to, in the collection's order. */
-  *examine(plan: Plan<Fields> | undefined, expected: number, forUpdate = false): Generator<Found> {
-    const { rows } = this.indexed;
-    if (plan === undefined) return yield* rowsIn(rows, {}, { expected });
-    const isByKey = plan.index === BY_ID && !this.layout.max;
-    if (isByKey && !isLookup(plan)) {
-      // An _id is never an array, so the first span is all that there is to read.
-      const span = plan.spans?.[0];
-      return yield* rowsIn(rows, span ? { from: [span.from], to: [span.to] } : {}, { expected });
+  examine(plan: Plan<Fields> | undefined, expected: number): Iterable<Found> {
+    const keys = this.lookUp(plan, expected);
+    return keys ? this.indexed.fetch(keys) : this.scan(plan, expected);
+  }
+
+  *matches(matcher: Matcher, hint: string | undefined, expected: number): Generator<Found> {
+    for (const found of this.examine(this.plan(matcher, hint), expected)) {
+      if (matcher.test(found[1])) yield found;
     }
-    const keys = isByKey
-      ? inOrder(plan.points[0].map((id) => [id]))
-      : candidates(this.indexed, plan, expected);
-    yield* this.indexed.fetch(keys, forUpdate);
+  }
+
+  /** Matches that are about to be written. A scan cannot hold one, so it may change until it is held. */
+  *targets(matcher: Matcher, hint: string | undefined, expected: number): Generator<Found> {
+    const plan = this.plan(matcher, hint);
+    const keys = this.lookUp(plan, expected) ?? keysMatching(this.scan(plan, expected), matcher);
+    for (const found of this.indexed.fetch(keys, true)) if (matcher.test(found[1])) yield found;
+  }
+
+  /** The keys that a plan leads to. Nothing if it is to `scan` the documents themselves. */
+  private lookUp(plan: Plan<Fields> | undefined, expected: number): Iterable<Parts> | undefined {
+    if (plan === undefined) return undefined;
+    if (plan.index !== BY_ID || this.layout.max) return candidates(this.indexed, plan, expected);
+    return isLookup(plan) ? inOrder(plan.points[0].map((id) => [id])) : undefined;
+  }
+
+  private scan(plan: Plan<Fields> | undefined, expected: number): Generator<Found> {
+    // An _id is never an array, so the first span is all that there is to read.
+    const span = plan?.spans?.[0];
+    return rowsIn(this.indexed.rows, span ? { from: [span.from], to: [span.to] } : {}, {
+      expected,
+    });
   }
 
   private dropOldest(max: number): void {
@@ -118,4 +129,8 @@ export class DocumentStore {
     const hex = (value: number, digits: number) => value.toString(16).padStart(digits, '0');
     return hex(Math.floor(Date.now() / 1000), 8) + hex(this.space.nextSerial(), 16);
   }
+}
+
+function* keysMatching(found: Iterable<Found>, matcher: Matcher): Generator<Parts> {
+  for (const [key, document] of found) if (matcher.test(document)) yield key;
 }

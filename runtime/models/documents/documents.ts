@@ -1,14 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
-import { checkOptions, invalid, show } from '../../errors.js';
+import { checkArray, checkFlag, checkOptions, invalid, show } from '../../errors.js';
 import type { Value } from '../../storage/value.js';
-import { checkArray, checkFlag, checkObject, type Fields } from '../checks.js';
+import { checkObject, type Fields } from '../checks.js';
 import { type Explanation, fieldsOf } from '../indexing/planner.js';
 import { sortable } from '../indexing/sortable.js';
 import { type Filter, Matcher } from '../language/filter.js';
 import { type Update, Updater } from '../language/update.js';
 import { take } from '../scanning.js';
 import type { Workspace } from '../workspace.js';
-import type { DocumentStore, Found } from './document-store.js';
+import type { DocumentStore } from './document-store.js';
 import { type Presentation, Presenter } from './presenter.js';
 
 export interface Hint {
@@ -66,7 +66,10 @@ export class Documents<Doc extends object = Fields> {
     checkOptions('find option', options, ['projection', 'sort', 'skip', 'limit', 'hint']);
     const matcher = new Matcher(filter);
     const presenter = new Presenter(options);
-    const found = take(this.#matches(matcher, options, presenter.wanted), presenter.wanted);
+    const found = take(
+      this.#store.matches(matcher, options.hint, presenter.wanted),
+      presenter.wanted,
+    );
     const documents = found.map(([, document]) => document);
     return presenter.present(documents, matcher) as Result[];
   }
@@ -142,7 +145,7 @@ export class Documents<Doc extends object = Fields> {
   ): UpdateResult {
     const upsert = checkFlag('upsert', options.upsert);
     return this.#space.atomically(() => {
-      const targets = take(this.#targets(matcher, options, most), most);
+      const targets = take(this.#store.targets(matcher, options.hint, most), most);
       let modifiedCount = 0;
       for (const target of targets) {
         const after = change(target[1]);
@@ -166,25 +169,10 @@ export class Documents<Doc extends object = Fields> {
     checkOptions('delete option', options, ['hint']);
     const matcher = required(filter);
     return this.#space.atomically(() => {
-      const targets = take(this.#targets(matcher, options, most), most);
+      const targets = take(this.#store.targets(matcher, options.hint, most), most);
       for (const target of targets) this.#store.remove(target);
       return { deletedCount: targets.length };
     });
-  }
-
-  *#matches(matcher: Matcher, { hint }: Hint, expected: number): Generator<Found> {
-    for (const found of this.#store.examine(this.#store.plan(matcher, hint), expected)) {
-      if (matcher.test(found[1])) yield found;
-    }
-  }
-
-  /** Matches that are about to be written. A weak isolation level may let one change until it is held. */
-  *#targets(matcher: Matcher, { hint }: Hint, expected: number): Generator<Found> {
-    const store = this.#store;
-    for (const [key, seen] of store.examine(store.plan(matcher, hint), expected, true)) {
-      const held = matcher.test(seen) ? store.indexed.rows.getForUpdate(key) : undefined;
-      if (held !== undefined && matcher.test(held)) yield [key, held];
-    }
   }
 }
 

@@ -1,5 +1,5 @@
-import { checkOptions } from '../../errors.js';
-import { checkCount, checkFlag, checkName, checkObject, type Fields } from '../checks.js';
+import { checkFlag, checkOptions } from '../../errors.js';
+import { checkCount, checkName, checkObject, type Fields } from '../checks.js';
 import { type Explanation, fieldsOf } from '../indexing/planner.js';
 import { type Update, Updater } from '../language/update.js';
 import { take } from '../scanning.js';

@@ -1,6 +1,6 @@
-import { checkOptions, invalid, show } from '../../errors.js';
-import { checkFlag, checkName, checkObject, type Fields } from '../checks.js';
-import { parsePath, valuesAt } from '../indexing/index-entries.js';
+import { checkFlag, checkOptions, invalid, show } from '../../errors.js';
+import { checkName, type Fields } from '../checks.js';
+import { defineIndexes, parsePath, valuesAt } from '../indexing/index-entries.js';
 import { mingo } from '../language/mingo.js';
 import { type IndexedModel, Schema } from '../model.js';
 import type { Workspace } from '../workspace.js';
@@ -24,9 +24,7 @@ export function graph<N extends object = Fields, R extends object = Fields>(
   options: GraphOptions = {},
 ): IndexedModel<Graph<N, R>> {
   checkOptions('graph option', options, ['indexes']);
-  const { indexes: given = {} } = options;
-  checkObject('indexes', given);
-  const indexes = Object.entries(given).map(([name, index]) => defineIndex(name, index));
+  const indexes = defineIndexes(options.indexes, defineIndex);
   const schema = new Schema(name, { kind: 'graph', fixed: {}, indexes }, GRAPH_TABLES);
   const storeOf = (space: Workspace) => new GraphStore(space, schema.title, indexes);
   mingo();
@@ -37,7 +35,7 @@ export function graph<N extends object = Fields, R extends object = Fields>(
 }
 
 function defineIndex(name: string, options: NodeIndexOptions): NodeIndex {
-  if (checkName("an index's name", name).startsWith(':')) {
+  if (name.startsWith(':')) {
     throw invalid(`an index's name does not start with a colon, unlike ${show(name)}`);
   }
   checkOptions('index option', options, ['label', 'on', 'unique']);

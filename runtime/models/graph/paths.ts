@@ -1,6 +1,6 @@
 // The two searches that follow more than one relationship.
-import { checkOptions, invalid, show } from '../../errors.js';
-import { checkArray, checkCount } from '../checks.js';
+import { checkArray, checkOptions, invalid, show } from '../../errors.js';
+import { checkCount } from '../checks.js';
 import type { GraphNode, Path, Relationship } from './elements.js';
 import type { GraphStore, Link } from './graph-store.js';
 import {

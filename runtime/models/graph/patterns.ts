@@ -1,5 +1,5 @@
 // What a query asks of one node or of one relationship, checked and ready to use.
-import { checkOptions, unknownName } from '../../errors.js';
+import { checkOptions, oneOf } from '../../errors.js';
 import { checkName } from '../checks.js';
 import { bestPlan, candidates, type Plan } from '../indexing/planner.js';
 import { sortable } from '../indexing/sortable.js';
@@ -89,10 +89,7 @@ export class RelationshipQuery {
   ) {
     checkOptions('relationship pattern field', pattern, ['type', 'direction', 'where', ...more]);
     const { type, direction = 'out', where } = pattern;
-    if (!Object.hasOwn(DIRECTIONS, direction)) {
-      throw unknownName('direction', direction, Object.keys(DIRECTIONS));
-    }
-    this.directions = DIRECTIONS[direction];
+    this.directions = DIRECTIONS[oneOf('direction', direction, Object.keys(DIRECTIONS))];
     const types = type === undefined ? type : new Set([type].flat());
     this.types = types && [...types].map((name) => checkName('a type', name));
     this.matcher = where === undefined ? where : new Matcher(where);

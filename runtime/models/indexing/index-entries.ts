@@ -1,7 +1,7 @@
-import { invalid, overLimit, show } from '../../errors.js';
+import { invalid, oneOf, overLimit, show } from '../../errors.js';
 import { MAX_INDEX_ENTRIES } from '../../limits.js';
 import { getOwn, isPlainObject } from '../../plain-object.js';
-import { checkName, type Fields } from '../checks.js';
+import { checkName, checkObject, type Fields } from '../checks.js';
 import { NULL, sortable } from './sortable.js';
 
 export interface Index<Row> {
@@ -20,6 +20,22 @@ export interface Index<Row> {
  * values of one type also has an entry for the greatest, marked with this, where such a query looks.
  */
 export const GREATEST = '~';
+
+/** A model's `indexes` option, which may be left out. */
+export function defineIndexes<Options, Defined>(
+  given: Readonly<Record<string, Options>> | undefined = {},
+  define: (name: string, options: Options) => Defined,
+): Defined[] {
+  checkObject('indexes', given);
+  return Object.entries(given).map(([name, options]) =>
+    define(checkName("an index's name", name), options),
+  );
+}
+
+export function indexNamed<Row>(indexes: readonly Index<Row>[], wanted: string): Index<Row> {
+  const names = indexes.map(({ name }) => name);
+  return indexes[names.indexOf(oneOf('index', wanted, names))];
+}
 
 export function parsePath(text: string): string[] {
   const path = checkName("an index's field", text).split('.');

@@ -77,12 +77,12 @@ export function candidates<Row>(
 ): Iterable<Parts> {
   const { index, points, spans } = plan;
   const tuples = combinations(points);
+  if (isLookup(plan)) return inOrder(tuples.map((tuple) => store.ownerOf(index, tuple)));
   const rangesUnder = (prefix: Parts): Range[] =>
     spans?.map(({ from, to }) => ({ from: [...prefix, from], to: [...prefix, to] })) ?? [
       startingWith(prefix),
     ];
   const ranges = tuples.flatMap((tuple) => rangesUnder([index.name, ...tuple]));
-  if (isLookup(plan)) return inOrder(tuples.map((tuple) => store.ownerOf(index, tuple)));
   // Entries with the same values are in order already, and can be read as they are needed.
   if (points.length === index.paths.length && ranges.length === 1) {
     return store.keysIn(index, ranges[0], { expected });

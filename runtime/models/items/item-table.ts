@@ -1,7 +1,7 @@
-import { checkOptions, invalid } from '../../errors.js';
+import { checkFlag, checkOptions, invalid } from '../../errors.js';
 import { getOwn } from '../../plain-object.js';
-import { checkFlag, checkName, checkObject, type Fields } from '../checks.js';
-import type { Index } from '../indexing/index-entries.js';
+import { checkName, type Fields } from '../checks.js';
+import { defineIndexes, type Index } from '../indexing/index-entries.js';
 import { INDEXED_TABLES, IndexedRows } from '../indexing/indexed-rows.js';
 import { mingo } from '../language/mingo.js';
 import { type IndexedModel, Schema } from '../model.js';
@@ -26,9 +26,7 @@ export function itemTable<Item extends object = Fields>(
 ): IndexedModel<Items<Item>> {
   checkOptions('item table option', options, ['partitionKey', 'sortKey', 'indexes']);
   const keys = keyNames(options);
-  const { indexes: given = {} } = options;
-  checkObject('indexes', given);
-  const indexes = Object.entries(given).map(([name, index]) => defineIndex(name, index));
+  const indexes = defineIndexes(options.indexes, defineIndex);
   const schema = new Schema(name, { kind: 'item table', fixed: { keys }, indexes }, INDEXED_TABLES);
   const rowsOf = (space: Workspace) => new IndexedRows(space, schema.title, indexes);
   mingo();
@@ -45,7 +43,7 @@ function defineIndex(name: string, options: KeyOptions & { unique?: boolean }): 
   checkOptions('index option', options, ['partitionKey', 'sortKey', 'unique']);
   const keys = keyNames(options);
   return {
-    name: checkName("an index's name", name),
+    name,
     paths: keys.map((key) => [key]),
     unique: checkFlag('unique', options.unique),
     sparse: true,

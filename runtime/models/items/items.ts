@@ -1,6 +1,6 @@
-import { checkOptions, invalid, LockpointError, show, unknownName } from '../../errors.js';
-import { checkCount, checkFlag, checkObject, type Fields } from '../checks.js';
-import { type Index, tuplesOf } from '../indexing/index-entries.js';
+import { checkFlag, checkOptions, invalid, LockpointError, show } from '../../errors.js';
+import { checkCount, checkObject, type Fields } from '../checks.js';
+import { type Index, indexNamed, tuplesOf } from '../indexing/index-entries.js';
 import type { IndexedRows } from '../indexing/indexed-rows.js';
 import { type Filter, Matcher } from '../language/filter.js';
 import { type Update, Updater } from '../language/update.js';
@@ -82,14 +82,7 @@ export class Items<Item extends object = Fields> {
   query(condition: Filter, options: QueryOptions<Item> = {}): Page<Item> {
     checkOptions('query option', options, [...PAGE_OPTIONS, 'index']);
     if (options.index === undefined) return this.#page(rangeOf(condition, this.#keys, []), options);
-    const { indexes } = this.#store;
-    const index = indexes.find(({ name }) => name === options.index);
-    if (!index)
-      throw unknownName(
-        'index',
-        options.index,
-        indexes.map(({ name }) => name),
-      );
+    const index = indexNamed(this.#store.indexes, options.index);
     return this.#page(rangeOf(condition, index.paths.flat(), [index.name]), options, index);
   }
 

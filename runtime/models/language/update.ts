@@ -1,7 +1,7 @@
-import { invalid, oneOf, show, unknownName } from '../../errors.js';
+import { checkArray, invalid, oneOf, show, unknownName } from '../../errors.js';
 import { isPlainObject } from '../../plain-object.js';
 import type { Value } from '../../storage/value.js';
-import { checkArray, checkObject, type Fields } from '../checks.js';
+import { checkObject, type Fields } from '../checks.js';
 import { disguise, disguisePath, reveal } from './disguise.js';
 import { type Filter, Matcher } from './filter.js';
 import { blaming, MINGO_OPTIONS, mingo } from './mingo.js';
