@@ -1,6 +1,7 @@
 import { join, resolve } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Command } from 'commander';
+import { FIGURES_NOTE, figuresFor } from '../cluster/figures.js';
 import type { ClusterReport, ClusterResult } from '../cluster/result.js';
 import { simulate } from '../cluster/simulate.js';
 import { Summary } from '../cluster/summary.js';
@@ -17,7 +18,7 @@ import {
 import { defineCommand, EXIT_BROKEN, print, remark } from './command.js';
 import { finishOnInterrupt, Progress } from './progress.js';
 import { provenance } from './provenance.js';
-import { plural, right, textTable, thousands } from './text-table.js';
+import { plural, right, textTable } from './text-table.js';
 
 export function addClusterCommand(program: Command): void {
   const command = defineCommand(
@@ -83,44 +84,27 @@ function present(
 }
 
 function formatReport({ mode, sites, faults, seeds, seconds, results }: ClusterReport): string {
-  const onThreads = mode === 'threads';
-  const where = onThreads ? 'on threads' : `simulated, faults: ${faults.join(', ') || 'none'}`;
-  const figures = [
-    'available',
-    'stale reads',
-    'lost writes',
-    'blocked ms',
-    'messages',
-    'p50 ms',
-    'p99 ms',
-  ];
+  const where =
+    mode === 'threads' ? 'on threads' : `simulated, faults: ${faults.join(', ') || 'none'}`;
+  const figures = figuresFor(mode);
   const headings = [
     'protocol',
-    ...[...(onThreads ? ['commits/s'] : []), ...figures].map(right),
+    ...Object.keys(figures).map(right),
     'invariant',
     'strongest promise',
+  ];
+  const rowOf = (result: ClusterResult) => [
+    result.protocol,
+    ...Object.values(figures).map((format) => format(result)),
+    result.invariant === 'held' ? 'held' : 'VIOLATED',
+    result.promises[0],
   ];
   return [
     `${plural(sites, 'site')}, ${where}; ${plural(seeds, 'run')} of ${seconds} s each`,
     textTable(headings, results.map(rowOf)),
-    '\nBlocked time is for a run, added up over its sites. Messages are for each request that succeeded.',
+    `\n${FIGURES_NOTE}`,
     ...results.flatMap(describeFailures),
   ].join('\n');
-}
-
-function rowOf(result: ClusterResult): string[] {
-  const { throughput, latencyMicros } = result;
-  return [
-    result.protocol,
-    ...(throughput === undefined ? [] : [thousands(throughput)]),
-    `${(100 * result.availability).toFixed(1)}%`,
-    ...[result.staleReads, result.lostWrites, result.blockedMs].map(thousands),
-    ...[result.messagesPerCommit, latencyMicros.p50 / 1000, latencyMicros.p99 / 1000].map((n) =>
-      n.toFixed(1),
-    ),
-    result.invariant === 'held' ? 'held' : 'VIOLATED',
-    result.promises[0],
-  ];
 }
 
 function describeFailures({ protocol, runs, failures }: ClusterResult): string[] {

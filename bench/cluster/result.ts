@@ -5,8 +5,7 @@ export const FAULTS = ['crash', 'partition', 'loss', 'pause', 'churn'] as const;
 export type Fault = (typeof FAULTS)[number];
 
 /** A `stale` read missed a write that had been acknowledged; a `lost` write was one, and is gone. */
-export const FATES = ['ok', 'failed', 'stale', 'lost'] as const;
-export type Fate = (typeof FATES)[number];
+export type Fate = 'ok' | 'failed' | 'stale' | 'lost';
 
 export const SITE_STATES = ['down', 'paused', 'cut off', 'blocked', 'primary'] as const;
 

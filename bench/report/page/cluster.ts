@@ -1,7 +1,8 @@
 // The sections for what `lockpoint cluster` found.
 import { axisY, dot, gridX, gridY, rect, text } from '@observablehq/plot';
+import { FIGURES_NOTE, figuresFor } from '../../cluster/figures.js';
 import type { ClusterReport, ClusterResult, Fate, Span, Timeline } from '../../cluster/result.js';
-import { choice, count, h, percent, section } from './dom.js';
+import { choice, h, section } from './dom.js';
 import { figure, widthFor } from './figure.js';
 
 const [SAFE, UNSAFE] = ['#1b6ca8', '#c62828'];
@@ -85,16 +86,7 @@ function trade({ results }: ClusterReport): HTMLElement {
 }
 
 function resultsOf({ results, mode }: ClusterReport): HTMLElement {
-  const figures: Record<string, (result: ClusterResult) => string> = {
-    ...(mode === 'threads' && { 'commits/s': ({ throughput = 0 }) => count(throughput) }),
-    available: ({ availability }) => percent(availability, 1),
-    'stale reads': ({ staleReads }) => count(staleReads),
-    'lost writes': ({ lostWrites }) => count(lostWrites),
-    'blocked ms a run': ({ blockedMs }) => count(blockedMs),
-    'messages a commit': ({ messagesPerCommit }) => messagesPerCommit.toFixed(1),
-    'p50 ms': ({ latencyMicros }) => (latencyMicros.p50 / 1000).toFixed(1),
-    'p99 ms': ({ latencyMicros }) => (latencyMicros.p99 / 1000).toFixed(1),
-  };
+  const figures = figuresFor(mode);
   const row = (tag: 'th' | 'td', first: string, numbers: string[], last: string[]) =>
     h(
       'tr',
@@ -124,7 +116,7 @@ function resultsOf({ results, mode }: ClusterReport): HTMLElement {
   );
   return section(
     'Results',
-    '',
+    FIGURES_NOTE,
     h('div', { className: 'scroll' }, h('table', { className: 'data' }, head, rows)),
     faults,
   );

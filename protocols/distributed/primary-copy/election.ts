@@ -68,12 +68,11 @@ export class Election {
     }
     const [own, { last }] = [this.log.positionAt(this.log.length), message];
     if ((last.term - own.term || last.index - own.index) < 0) return;
-    // The trial keeps a site that was cut off from unseating a primary that the rest can hear.
-    if (
-      trial ? this.world.now - this.heardAt < PATIENCE_MS : (this.ballot.votedFor ?? from) !== from
-    )
-      return;
-    if (!trial) {
+    if (trial) {
+      // This keeps a site that was cut off from unseating a primary that the rest can hear.
+      if (this.world.now - this.heardAt < PATIENCE_MS) return;
+    } else {
+      if ((this.ballot.votedFor ?? from) !== from) return;
       this.record({ term: this.term, votedFor: from });
       this.standAt = this.afterPatience();
     }

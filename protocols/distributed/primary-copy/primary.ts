@@ -1,13 +1,7 @@
 import { isWrite, type Operation, perform } from '../lists.js';
-import { type Answer, othersOf, type SiteId } from '../site.js';
+import { othersOf, type SiteId } from '../site.js';
 import { PATIENCE_MS } from './election.js';
-import {
-  majorityOf,
-  type Receipt,
-  type ReplicaWorld,
-  type Result,
-  type Settings,
-} from './messages.js';
+import { majorityOf, type Receipt, type ReplicaWorld, type Settings } from './messages.js';
 import type { ShippedLog } from './shipped-log.js';
 
 const HEARTBEAT_MS = 10;
@@ -34,8 +28,6 @@ interface Held {
   readonly index: number;
   readonly serial: number;
 }
-
-const WRITTEN = { ok: true, list: [] } as const satisfies Answer<Result>;
 
 /** One site's time as the primary, which lasts one term at most. */
 export class Primary {
@@ -121,10 +113,8 @@ export class Primary {
 
   private answer({ origin, id, operation }: Pick<Held, 'origin' | 'id' | 'operation'>): void {
     if (isWrite(operation)) this.writes.set(id, true);
-    const answer = isWrite(operation)
-      ? WRITTEN
-      : { ...WRITTEN, list: perform(this.world, operation) };
-    this.world.send(origin, { type: 'answer', term: this.term, id, answer });
+    const list = isWrite(operation) ? [] : perform(this.world, operation);
+    this.world.send(origin, { type: 'answer', term: this.term, id, answer: { ok: true, list } });
   }
 
   private ship(replica: Replica): void {

@@ -41,9 +41,7 @@ export class Placement {
   }
 
   homesOf(key: number): Homes {
-    const homes = this.known.get(key) ?? this.locate(key);
-    this.known.set(key, homes);
-    return homes;
+    return this.known.get(key) ?? this.locate(key);
   }
 
   owns(site: SiteId, key: number): boolean {
@@ -54,6 +52,8 @@ export class Placement {
     const lists = this.rings.map((ring) => ring.preferenceList(key));
     const groups = lists.map((list) => list.slice(0, this.settings.n));
     const owners = [...new Set(groups.flat())];
-    return { groups, owners, standIns: lists[0].filter((site) => !owners.includes(site)) };
+    const homes = { groups, owners, standIns: lists[0].filter((site) => !owners.includes(site)) };
+    this.known.set(key, homes);
+    return homes;
   }
 }
