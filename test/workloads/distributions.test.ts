@@ -3,7 +3,11 @@ import { Random } from '../../dist/workloads/random.js';
 import { lastName, nuRand } from '../../dist/workloads/tpcc/random.js';
 import { Requests } from '../../dist/workloads/tpcc/requests.js';
 import { sizesAt } from '../../dist/workloads/tpcc/schema.js';
-import { InsertSequence, recordChooser } from '../../dist/workloads/ycsb/distributions.js';
+import {
+  InsertSequence,
+  recordChooser,
+  scramble,
+} from '../../dist/workloads/ycsb/distributions.js';
 import { range, SEED } from '../support/database.js';
 
 const DRAWS = 200_000;
@@ -24,11 +28,19 @@ function expectShares(shares, weights) {
   );
 }
 
-const chooser = (distribution) =>
+const chooser = (distribution, settings = {}, existing = 25) =>
   recordChooser(
-    { distribution, rows: 20, theta: 0.99, hotRows: 0.2, hotRatio: 0.8 },
+    {
+      distribution,
+      rows: 20,
+      theta: 0.99,
+      hotRows: 0.2,
+      hotRatio: 0.8,
+      insertShare: 0,
+      ...settings,
+    },
     new Random(SEED),
-    () => 25,
+    () => existing,
   );
 const zipf = (rank) => (rank + 1) ** -0.99;
 
@@ -36,12 +48,72 @@ test.each([
   ['uniform', range(20).map(() => 1)],
   ['hotspot', range(20).map((record) => (record < 4 ? 0.8 / 4 : 0.2 / 16))],
   ['latest', range(25).map((record) => (record < 5 ? 0 : zipf(24 - record)))],
-  [
-    'zipfian',
-    range(20).map((record) => zipf(range(20).find((rank) => (rank * 1_000_003) % 20 === record))),
-  ],
 ])('%s follows its definition', (distribution, weights) => {
   expectShares(sharesOf(weights.length, chooser(distribution)), weights);
+});
+
+function fnv(item, slots) {
+  let hash = 0xcbf29ce484222325n;
+  for (const byte of range(8))
+    hash = BigInt.asIntN(64, (hash ^ ((BigInt(item) >> BigInt(8 * byte)) & 255n)) * 1099511628211n);
+  return Number((hash < 0n ? -hash : hash) % BigInt(slots));
+}
+
+test('an item is scrambled by 64-bit FNV-1a', () => {
+  const random = new Random(SEED);
+  const items = [0, 1, 2 ** 31, 2 ** 32, 1e10, ...range(500).map(() => random.below(1e10))];
+  for (const slots of [2, 1001, 3 * 2 ** 30 + 1])
+    expect(items.map((item) => scramble(item, slots))).toEqual(
+      items.map((item) => fnv(item, slots)),
+    );
+});
+
+/** Each slot's share in YCSB, from its constants. Items past the first 20,000 are spread evenly. */
+function ycsbShares(slots) {
+  const zeta = 26.46902820178302;
+  const eta = (1 - (2 / 1e10) ** 0.01) / (1 - (1 + zipf(1)) / zeta);
+  const below = (item) => (item < 2 ? item / zeta : 1 - (1 - (item / 1e10) ** 0.01) / eta);
+  const shares = Array(slots).fill((1 - below(20_000)) / slots);
+  for (const item of range(20_000)) shares[fnv(item, slots)] += below(item + 1) - below(item);
+  return shares;
+}
+
+test.each([
+  ['no inserts', 0, 1000, 1001],
+  ['inserts to come', 0.05, 1000, 1101],
+  ['some inserts done', 0.05, 1060, 1101],
+])("zipfian has YCSB's shares, with %s", (_, insertShare, existing, slots) => {
+  const draw = chooser('zipfian', { rows: 1000, insertShare }, existing);
+  expectShares(sharesOf(existing, draw), ycsbShares(slots).slice(0, existing));
+});
+
+test('the hottest of 1,000 records gets 3.9%, and the next hottest are not its neighbours', () => {
+  const shares = sharesOf(1000, chooser('zipfian', { rows: 1000 }, 1000));
+  const hottest = range(1000)
+    .sort((a, b) => shares[b] - shares[a])
+    .slice(0, 3);
+  expect(shares[hottest[0]]).toBeCloseTo(0.039, 2.5);
+  expect(hottest).toEqual(range(3).map((item) => fnv(item, 1001)));
+  for (const other of hottest.slice(1)) expect(Math.abs(other - hottest[0])).toBeGreaterThan(10);
+});
+
+// The first item's share is one over the sum of all the weights.
+test.each([
+  [0, 0],
+  [1, 1 / (Math.log(1e10) + 0.5772)],
+  [2, 6 / Math.PI ** 2],
+  [10, 93_555 / Math.PI ** 10],
+])('zipfian takes theta %d', (theta, first) => {
+  const shares = sharesOf(1000, chooser('zipfian', { rows: 1000, theta }, 1000));
+  expect(shares).toHaveLength(1000);
+  expect(shares[fnv(0, 1001)]).toBeCloseTo(first + (theta < 2 ? 0.001 : 0), 2.3);
+});
+
+test('zipfian finds a record that exists, even if all the likely ones are yet to be inserted', () => {
+  for (let rows = 1; rows <= 100; rows++) {
+    const draw = chooser('zipfian', { rows, theta: 10, insertShare: 0.99 }, rows);
+    expect(range(rows)).toContain(draw());
+  }
 });
 
 test('the latest record is the last of an unbroken run of committed inserts', () => {

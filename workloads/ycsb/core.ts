@@ -69,6 +69,7 @@ interface Row {
 const TABLE = 'usertable';
 const MAX_DATA_BYTES = 60_000;
 const rowsOf = (tx: Tx): Table<Row> => tx.table(TABLE);
+const totalWeight = (p: CoreParams) => p.read + p.update + p.insert + p.scan + p.readModifyWrite;
 
 /** Multiplying by an odd number maps 32-bit numbers one to one, and far apart. */
 function keyOf(number: number, { insertOrder }: CoreParams): number {
@@ -90,8 +91,7 @@ export function coreWorkload(
     parameters: Object.fromEntries(parameters),
     holdsFrom: 'snapshot',
     objection(p) {
-      if (p.read + p.update + p.insert + p.scan + p.readModifyWrite === 0)
-        return 'every operation has weight 0';
+      if (totalWeight(p) === 0) return 'every operation has weight 0';
       if (p.fields * p.fieldBytes > MAX_DATA_BYTES)
         return `a record's fields take at most ${MAX_DATA_BYTES} bytes`;
       return p.minScan > p.maxScan ? 'minScan is above maxScan' : undefined;
@@ -128,7 +128,8 @@ function mix(client: Client<CoreParams>) {
   const { fields, fieldBytes, minScan, maxScan } = params;
   const row = db.transact((tx) => rowsOf(tx).newRow());
   const inserts = new InsertSequence(client.shared, client.index, client.count);
-  const choose = recordChooser(params, random, () => params.rows + inserts.committed());
+  const skew = { ...params, insertShare: params.insert / totalWeight(params) };
+  const choose = recordChooser(skew, random, () => params.rows + inserts.committed());
   const lengths = new Zipf(maxScan - minScan + 1, params.scanLengths === 'zipfian' ? 0.99 : 0);
   const writing = {
     keys: (declare: Declare, number: number) => declare.write(TABLE, keyOf(number, params)),

@@ -1,5 +1,5 @@
 import type { Random } from '../random.js';
-import { Zipf } from '../zipf.js';
+import { ApproximateZipf, Zipf } from '../zipf.js';
 
 export const DISTRIBUTIONS = ['uniform', 'zipfian', 'latest', 'hotspot'];
 
@@ -9,10 +9,13 @@ export interface Skew {
   readonly theta: number;
   readonly hotRows: number;
   readonly hotRatio: number;
+  /** The share of requests that are inserts. */
+  readonly insertShare: number;
 }
 
-/** A prime. Multiplying by it scatters the popular records, so that they are not neighbours. */
-const SCATTER = 1_000_003;
+/** YCSB's `zipfian` ranks this many items, however many records there are. */
+const ITEMS = 1e10;
+const MAX_DRAWS = 16;
 
 /** Draws record numbers. `existing` says how many records are sure to be there by now. */
 export function recordChooser(skew: Skew, random: Random, existing: () => number): () => number {
@@ -23,10 +26,42 @@ export function recordChooser(skew: Skew, random: Random, existing: () => number
     return () =>
       hot === rows || random.chance(hotRatio) ? random.below(hot) : random.between(hot, rows - 1);
   }
-  const zipf = new Zipf(rows, theta);
-  if (distribution === 'latest') return () => existing() - 1 - zipf.draw(random);
-  const stride = rows % SCATTER === 0 ? 1 : SCATTER;
-  return () => (zipf.draw(random) * stride) % rows;
+  if (distribution === 'latest') {
+    const ages = new Zipf(rows, theta);
+    return () => existing() - 1 - ages.draw(random);
+  }
+  const items = new ApproximateZipf(ITEMS, theta);
+  // YCSB leaves room for one record more, and for twice the inserts in `operationcount` requests. A
+  // run has no such count, so it is taken to be `rows`, as it is in YCSB's own files.
+  const slots = rows + 1 + Math.floor(rows * skew.insertShare * 2);
+  return () => {
+    for (let draws = 1; ; draws++) {
+      const record = scramble(items.draw(random), slots);
+      if (record < rows || record < existing()) return record;
+      // Under a steep skew, every item that is ever drawn may fall on a record that is not there.
+      if (draws === MAX_DRAWS) return record % rows;
+    }
+  };
+}
+
+/**
+ * The item's 64-bit FNV-1a hash, as a signed number's magnitude, modulo `slots`. It is worked out in
+ * 32-bit halves, since a BigInt would be allocated at every step.
+ */
+export function scramble(item: number, slots: number): number {
+  let high = 0xcbf29ce4 | 0;
+  let low = 0x84222325 | 0;
+  for (let byte = 0, rest = item; byte < 8; byte++, rest = Math.floor(rest / 256)) {
+    low ^= rest & 0xff;
+    // The prime is 2^40 + 0x1b3.
+    const product = (low >>> 0) * 0x1b3;
+    high = (Math.imul(high, 0x1b3) + (low << 8) + Math.floor(product / 2 ** 32)) | 0;
+    low = product | 0;
+  }
+  // Negating is flipping the bits and adding one. The last 16 bits wait, so that doubles stay exact.
+  const sign = high >> 31;
+  const upper = ((high ^ sign) * 2 ** 16 + ((low ^ sign) >>> 16)) % slots;
+  return (upper * 2 ** 16 + ((low ^ sign) & 0xffff) - sign) % slots;
 }
 
 //     | inserts begun | for each client, one more than the number that it has in hand, or 0 |
