@@ -1,6 +1,7 @@
 // SmallBank (Alomari et al., 2008), with H-Store's sixth transaction and mix. Money is in cents.
 import { procedure, type Tx } from '../index.js';
 import { forEachChunk } from './chunks.js';
+import type { Random } from './random.js';
 import { defineWorkload, ROLLBACK } from './workload.js';
 
 type Params = { customers: number; hotCustomers: number; hotRatio: number };
@@ -95,6 +96,19 @@ function procedureFor({ uses, apply, income }: Kind, think: () => void) {
   );
 }
 
+/** Two different customers, both in the hot spot or both outside it. */
+export function drawCustomers(
+  random: Random,
+  { customers, hotCustomers, hotRatio }: Params,
+): number[] {
+  const isHot = random.chance(hotRatio);
+  // A hot spot that leaves no pair outside it sends the other requests to the whole bank.
+  const from = isHot || customers - hotCustomers < 2 ? 0 : hotCustomers;
+  const among = isHot ? Math.min(hotCustomers, customers) : customers - from;
+  const first = random.below(among);
+  return [from + first, from + ((first + random.between(1, among - 1)) % among)];
+}
+
 export const smallbank = defineWorkload<Params>({
   name: 'smallbank',
   description: 'six short transactions on savings and checking accounts',
@@ -132,15 +146,12 @@ export const smallbank = defineWorkload<Params>({
     );
   },
 
-  mix({ db, params: { customers, hotCustomers, hotRatio }, random, think, tally }) {
+  mix({ db, params, random, think, tally }) {
     tally.income = 0;
     const kinds = Object.entries(KINDS).map(([name, kind]) => {
       const body = procedureFor(kind, think);
       const run = () => {
-        const among = random.chance(hotRatio) ? Math.min(hotCustomers, customers) : customers;
-        const first = random.below(among);
-        const second = (first + random.between(1, among - 1)) % among;
-        const income = db.transact(body, [first, second], random.chance(0.5));
+        const income = db.transact(body, drawCustomers(random, params), random.chance(0.5));
         tally.income += income;
       };
       return [name, { weight: kind.weight, run }];

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../dist/workloads/random.js';
+import { drawCustomers } from '../../dist/workloads/smallbank.js';
 import { lastName, nuRand } from '../../dist/workloads/tpcc/random.js';
 import { Requests } from '../../dist/workloads/tpcc/requests.js';
 import { sizesAt } from '../../dist/workloads/tpcc/schema.js';
@@ -115,6 +116,28 @@ test('zipfian finds a record that exists, even if all the likely ones are yet to
     expect(range(rows)).toContain(draw());
   }
 });
+
+test.each([
+  [4, range(10).map((customer) => (customer < 4 ? 0.25 / 4 : 0.75 / 6))],
+  [9, range(10).map((customer) => (customer < 9 ? 0.25 / 9 : 0) + 0.75 / 10)],
+  [100, range(10).map(() => 1)],
+])(
+  "smallbank's hot spot of %d in 10 gets its share, in pairs that differ",
+  (hotCustomers, weights) => {
+    const random = new Random(SEED);
+    const draw = () => drawCustomers(random, { customers: 10, hotCustomers, hotRatio: 0.25 });
+    for (const party of [0, 1])
+      expectShares(
+        sharesOf(10, () => draw()[party]),
+        weights,
+      );
+    expect(
+      range(1000)
+        .map(draw)
+        .filter(([first, second]) => first === second),
+    ).toEqual([]);
+  },
+);
 
 test('the latest record is the last of an unbroken run of committed inserts', () => {
   const shared = new Int32Array(8);
