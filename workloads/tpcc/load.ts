@@ -9,6 +9,7 @@ import { DISTRICTS, type Rows, type Sizes, table } from './schema.js';
 export const OPENING_DISTRICT_YTD = 3_000_000;
 /** The rest of a district's first orders are new. */
 const DELIVERED_SHARE = 0.7;
+const ORIGINAL = 'ORIGINAL';
 
 export function load(client: Client<{ warehouses: number }>, sizes: Sizes): void {
   const { db, params, random } = client;
@@ -109,7 +110,7 @@ class Loader {
       first,
       middle: 'OE',
       last,
-      phone: text(16),
+      phone: this.digits(8) + this.digits(8),
       credit: random.chance(0.1) ? 'BC' : 'GC',
       ...this.address(),
       data: text(300, 500),
@@ -146,19 +147,24 @@ class Loader {
   }
 
   private address() {
-    const { text, random } = this;
-    const zip = `${random.between(1000, 9999)}11111`;
+    const { text } = this;
     return {
       street1: text(10, 20),
       street2: text(10, 20),
       city: text(10, 20),
       state: text(2),
-      zip,
+      zip: `${this.digits(4)}11111`,
     };
   }
 
+  private digits(count: number): string {
+    return String(this.random.below(10 ** count)).padStart(count, '0');
+  }
+
   private data(): string {
-    const { text } = this;
-    return this.random.chance(0.1) ? `${text(9, 21)}ORIGINAL${text(9, 21)}` : text(26, 50);
+    const data = this.text(26, 50);
+    if (!this.random.chance(0.1)) return data;
+    const at = this.random.between(0, data.length - ORIGINAL.length);
+    return data.slice(0, at) + ORIGINAL + data.slice(at + ORIGINAL.length);
   }
 }
