@@ -1,6 +1,12 @@
 import { invalid, oneOf, show, unknownName } from '../runtime/errors.js';
 import type { ProtocolChoice } from '../runtime/transaction/protocol.js';
-import { POLICY_SETTINGS, REGISTRY, type Registration, type Setting } from './registry.js';
+import {
+  AID_SETTINGS,
+  POLICY_SETTINGS,
+  REGISTRY,
+  type Registration,
+  type Setting,
+} from './registry.js';
 
 /** The protocol that `name[:…]` names. */
 export function registrationOf(text: string): Registration {
@@ -15,7 +21,7 @@ export function chooseProtocol(text: string): ProtocolChoice {
   const protocol = registrationOf(text);
   const options = text.split(':').slice(1);
   const policy = choosePolicy(protocol, options[0]?.includes('=') ? undefined : options.shift());
-  const known = { ...protocol.settings, ...POLICY_SETTINGS[policy] };
+  const known = { ...protocol.settings, ...POLICY_SETTINGS[policy], ...AID_SETTINGS };
   const settings: Record<string, string | number> = { policy };
   for (const [name, setting] of Object.entries(known)) settings[name] = setting.default;
   for (const option of options) {
@@ -41,8 +47,12 @@ function choosePolicy({ name, deadlockPolicies }: Registration, given: string | 
   );
 }
 
-function parseSetting(name: string, { choices }: Setting, text: string): string | number {
-  if (choices) return oneOf(`value for ${name}:`, text, choices);
-  if (Number(text) > 0) return Number(text);
-  throw invalid(`${name} is a positive number, not ${show(text)}`);
+function parseSetting(name: string, setting: Setting, text: string): string | number {
+  const { choices = [], whole } = setting;
+  if (typeof setting.default === 'string' || choices.includes(text))
+    return oneOf(`value for ${name}:`, text, choices);
+  const number = Number(text);
+  if (number > 0 && (!whole || Number.isInteger(number))) return number;
+  const kinds = [`a positive ${whole ? 'whole ' : ''}number`, ...choices];
+  throw invalid(`${name} is ${kinds.join(' or ')}, not ${show(text)}`);
 }

@@ -1,3 +1,5 @@
+import { LOSSES_FOR_PRIORITY } from '../runtime/transaction/aids.js';
+
 export type Isolation = 'serializable' | 'snapshot' | 'read-committed' | 'none';
 
 export interface ProtocolInfo {
@@ -8,10 +10,11 @@ export interface ProtocolInfo {
   readonly description: string;
 }
 
-/** Written `:name=value` after a protocol's name. Without `choices`, it is a positive number. */
+/** Written `:name=value` after a protocol's name. It is one of the `choices`, or, if its default is a number, any positive number. */
 export interface Setting {
   readonly default: string | number;
   readonly choices?: readonly string[];
+  readonly whole?: boolean;
   readonly description: string;
 }
 
@@ -29,6 +32,21 @@ const CAN_DEADLOCK = ['detect', 'wait-die', 'wound-wait', 'no-wait', 'cautious',
 /** The settings that come with a deadlock policy. */
 export const POLICY_SETTINGS: Readonly<Record<string, Record<string, Setting>>> = {
   timeout: { waitMs: { default: 1, description: 'how long to wait for a lock' } },
+};
+
+const onOrOff = (description: string) => ({ default: 'on', choices: ['on', 'off'], description });
+
+/** The settings that every protocol takes. They govern what the runtime does to help it. */
+export const AID_SETTINGS: Readonly<Record<string, Setting>> = {
+  priority: {
+    default: LOSSES_FOR_PRIORITY,
+    choices: ['off'],
+    whole: true,
+    description: 'losses in a row after which a call runs alone',
+  },
+  backoff: onOrOff('the pause after an abort'),
+  convoy: onOrOff('the pause after sleeping on a lock, with more threads than cores'),
+  prefetch: onOrOff('warming the cache for declared keys'),
 };
 
 /** `module` is named by its path without the extension. */

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { protocols } from '../../index.js';
-import { POLICY_SETTINGS, REGISTRY, type Setting } from '../../protocols/registry.js';
+import { AID_SETTINGS, POLICY_SETTINGS, REGISTRY, type Setting } from '../../protocols/registry.js';
 import { type CommonOptions, defineCommand, print } from './command.js';
 import { textTable } from './text-table.js';
 
@@ -22,6 +22,7 @@ function describeProtocols(): string {
     '\nDeadlock policies, written name:policy, the default first:',
     ...[...takers].map(([policies, names]) => `  ${policies}\n    for ${names.join(', ')}`),
     '\nSettings, written after those, as in mgl:no-wait:granularity=page:',
+    ...describeSettings('ANY', AID_SETTINGS),
     ...REGISTRY.flatMap(({ name, settings }) => describeSettings(name, settings)),
     ...Object.entries(POLICY_SETTINGS).flatMap((entry) => describeSettings(...entry)),
     '\nFor the distributed protocols, see lockpoint cluster --help.',
@@ -30,7 +31,7 @@ function describeProtocols(): string {
 
 function describeSettings(owner: string, settings: Record<string, Setting> = {}): string[] {
   return Object.entries(settings).map(([name, setting]) => {
-    const values = setting.choices?.join('|') ?? setting.default;
+    const values = [...new Set([setting.default, ...(setting.choices ?? [])])].join('|');
     return `  ${owner}:${name}=${values}\n    ${setting.description}`;
   });
 }

@@ -27,6 +27,7 @@ class CheckpointerActor {
     this.last = checkpoint;
     const end = recover(this.disk, this.session);
     this.session.garbage.drain(0);
+    this.schedule();
     return end;
   }
 
@@ -43,7 +44,6 @@ class CheckpointerActor {
 
   /** Writes a checkpoint whenever one is due. */
   async run(): Promise<void> {
-    this.schedule();
     while (!this.retired) {
       if (this.log.isCheckpointDue) this.checkpoint();
       await Promise.all([this.log.whenCheckpointDue(), setImmediate()]);

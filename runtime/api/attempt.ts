@@ -39,7 +39,7 @@ export class Attempts {
     txn.start();
     try {
       try {
-        if (txn.keys && txn.attempt === 0) this.lookahead.run(txn);
+        if (txn.prefetches && txn.attempt === 0) this.lookahead.run(txn);
         this.driver.begin();
         const result = this.runBody(body, args);
         if (!this.prepare()) return RETRY;

@@ -69,6 +69,10 @@ export class DataFolder {
     if (this.tables.length > found.tables.length) await this.checkpoint();
   }
 
+  get isCheckpointDue(): boolean {
+    return !this.closing && this.running?.log.isCheckpointDue === true;
+  }
+
   checkpoint(): Promise<void> {
     const request = this.checkpointer.ask('checkpoint');
     this.lastRequest = request.catch(() => {});

@@ -1,4 +1,4 @@
-import { ExecutorPool } from '../actors/executor-pool.js';
+import type { ExecutorPool } from '../actors/executor-pool.js';
 import { invalid, LockpointError, messageOf } from '../errors.js';
 import { MIN_HEAP_BYTES } from '../limits.js';
 import { LogBuffer } from '../log/log-buffer.js';
@@ -51,19 +51,24 @@ export async function openDatabase<Module>(
 ): Promise<Database<Module>> {
   const folder = config.folder && (await DataFolder.open(config.folder.path, config.tables));
   try {
-    const { procedures } = config;
     const tables = folder?.tables ?? config.tables;
     // Where another database has the data, the heap holds only slots and counters.
     const heap = 'tables' in backEnd ? { tables: [], heapBytes: MIN_HEAP_BYTES } : { tables };
     const contents = await createHeap({ ...config, ...heap }, backEnd, firstStamp);
     if (contents.log) await folder?.start(contents, contents.log);
-    const pool =
-      procedures === undefined ? undefined : await ExecutorPool.start(contents, procedures, config);
+    const pool = await startPool(contents, config);
     return new HeapDatabase(contents, pool, folder) as Database<Module>;
   } catch (error) {
     await folder?.close();
     throw error;
   }
+}
+
+/** The pool's library is slow to load, and a thread that only attaches has no use for it. */
+async function startPool(contents: HandleContents, config: Config) {
+  if (config.procedures === undefined) return undefined;
+  const { ExecutorPool } = await import('../actors/executor-pool.js');
+  return ExecutorPool.start(contents, config.procedures, config);
 }
 
 export async function createHeap(
@@ -117,7 +122,7 @@ class HeapDatabase {
   }
 
   stats(): Stats {
-    return readStats(this.#heap);
+    return { ...readStats(this.#heap), checkpointing: this.#folder?.isCheckpointDue ?? false };
   }
 
   async checkpoint(): Promise<void> {

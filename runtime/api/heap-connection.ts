@@ -2,8 +2,9 @@ import { LockpointError } from '../errors.js';
 import { Journal } from '../log/journal.js';
 import { LogBuffer } from '../log/log-buffer.js';
 import { isHalted } from '../memory/halt.js';
+import { type Aids, aidsOf } from '../transaction/aids.js';
 import { ConvoyBreaker } from '../transaction/convoy.js';
-import { LOSSES_FOR_PRIORITY, PriorityGate } from '../transaction/priority.js';
+import { PriorityGate } from '../transaction/priority.js';
 import type { ProtocolClass, Settings } from '../transaction/protocol.js';
 import { PRIORITY_RUNS } from '../transaction/stats.js';
 import { NO_ROOM, OVERDUE, Transaction } from '../transaction/transaction.js';
@@ -21,10 +22,13 @@ const COLLECTION_PATIENCE_MS = 250;
 
 /** A dead thread may block nobody and still hold back garbage, so calls look for one now and then. */
 const CALLS_BETWEEN_RESCUES = 2 ** 14;
+/** It may also be what a call keeps losing to. */
+const LOSSES_FOR_RESCUE = 16;
 
 /** A connection whose data is in the heap, under one of the protocols. */
 export class HeapConnection extends BaseConnection {
   private readonly txn: Transaction;
+  private readonly aids: Aids;
   private readonly gate: PriorityGate;
   private readonly convoy = new ConvoyBreaker(this.session);
   private readonly attempts: Attempts;
@@ -42,13 +46,14 @@ export class HeapConnection extends BaseConnection {
     const { session } = this;
     const log = contents.log && new LogBuffer(session.heap, contents.log);
     this.txn = new Transaction(session, ProtocolClass, settings, log && new Journal(session, log));
+    this.aids = aidsOf(settings);
     this.gate = new PriorityGate(session, this.rescue);
     this.attempts = new Attempts(new Driver(this.txn, this.rescue), this.gate, finishResult);
     this.syncLog = log?.settings.durability === 'sync' ? log : undefined;
   }
 
   protected retry<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
-    const { txn, session } = this;
+    const { txn, session, aids } = this;
     const { totals } = session.profiler;
     const { readOnly, keys } = declarationsOf(body);
     this.convoy.stepAside();
@@ -56,16 +61,17 @@ export class HeapConnection extends BaseConnection {
     txn.readOnly = readOnly === true;
     txn.keys = keys;
     txn.args = args;
+    txn.prefetches = aids.prefetch && keys !== undefined;
     txn.deadline = since + this.contents.timeoutMs;
     let collections = 0;
     for (txn.attempt = 0; ; txn.attempt++) {
       const { waitingMs, logMs } = totals;
       this.checkOpen();
-      txn.alone = this.gate.enter(txn.attempt, txn.deadline);
+      txn.alone = this.gate.enter(txn.attempt - aids.priority, txn.deadline);
       if (txn.alone) this.counters.count(PRIORITY_RUNS);
       const result = this.attempts.run(body, args);
       if (result !== RETRY) {
-        this.convoy.noteCommit(since, totals.waitingMs - waitingMs);
+        if (aids.convoy) this.convoy.noteCommit(since, totals.waitingMs - waitingMs);
         return result;
       }
 
@@ -97,12 +103,12 @@ export class HeapConnection extends BaseConnection {
   private recoverFromAbort(abortedAt: number): number {
     const { cause, attempt, deadline } = this.txn;
     if (cause?.reason) this.counters.countAbort(cause.reason);
-    if (cause === NO_ROOM || cause === OVERDUE || attempt >= LOSSES_FOR_PRIORITY) this.rescue();
+    if (cause === NO_ROOM || cause === OVERDUE || attempt >= LOSSES_FOR_RESCUE) this.rescue();
     if (cause === OVERDUE || abortedAt > deadline)
       throw timedOut(this.contents.timeoutMs, attempt + 1);
     if (cause === NO_ROOM) this.session.garbage.drain(COLLECTION_PATIENCE_MS);
     this.session.vitals.safe();
-    return this.backOff(attempt, abortedAt, cause?.reason ? 1 : 0);
+    return this.backOff(attempt, abortedAt, cause?.reason && this.aids.backoff ? 1 : 0);
   }
 
   private readonly rescue = (): void => {

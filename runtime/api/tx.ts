@@ -98,11 +98,11 @@ class HeapTable<V> implements Table<V> {
   #forEachKey<Result>(keys: readonly Key[], read: (key: Key, index: number) => Result): Result[] {
     this.#driver.admit(this.#tx);
     checkArray('keys', keys);
-    const { session, keys: declared } = this.#driver.txn;
+    const { session, prefetches } = this.#driver.txn;
     const { prefetcher } = session;
     const results: Result[] = [];
     // Declared keys are in the cache already.
-    if (declared) for (let i = 0; i < keys.length; i++) results.push(read(keys[i], i));
+    if (prefetches) for (let i = 0; i < keys.length; i++) results.push(read(keys[i], i));
     while (results.length < keys.length) {
       for (let i = results.length; i < keys.length && !prefetcher.full; i++) {
         prefetcher.add(this.#store, keys[i]);

@@ -34,6 +34,9 @@ export class ConvoyBreaker {
     const since = performance.now();
     sleep(this.pauseMs);
     this.pauseMs = 0;
-    this.session.profiler.totals.backoffMs += performance.now() - since;
+    const { totals } = this.session.profiler;
+    const pausedMs = performance.now() - since;
+    totals.backoffMs += pausedMs;
+    totals.convoyMs += pausedMs;
   }
 }

@@ -4,9 +4,7 @@ import { sleep } from '../memory/sleep.js';
 import { SUSPICION_MS } from '../memory/vitals.js';
 import type { Session } from '../session.js';
 
-/** A call that has aborted this many times in a row runs alone. */
-export const LOSSES_FOR_PRIORITY = 16;
-/** How long it waits for running transactions to end, for each loss from there on. */
+/** How long a call waits for running transactions to end, for each loss that it has had priority. */
 const PATIENCE_MS_PER_LOSS = 10;
 
 /** One more than the slot that has shut it, or OPEN. */
@@ -20,6 +18,7 @@ const OPEN = 0;
 export class PriorityGate {
   private readonly words: Int32Array;
   private readonly own: number;
+  private enteredAt = 0;
 
   constructor(
     private readonly session: Session,
@@ -29,17 +28,23 @@ export class PriorityGate {
     this.own = session.slot + 1;
   }
 
-  /** Waits for the gate, until the deadline at most. If true, run alone and then call `leave`. */
-  enter(losses: number, deadline: number): boolean {
-    if (losses < LOSSES_FOR_PRIORITY && this.tryGate(false) === OPEN) return false;
+  /**
+   * Waits for the gate, until the deadline at most. If true, run alone and then call `leave`.
+   * `overdue` counts the losses beyond those that earn priority, and is negative until then.
+   */
+  enter(overdue: number, deadline: number): boolean {
+    if (overdue < 0 && this.tryGate(false) === OPEN) return false;
     const since = performance.now();
-    const alone = this.queue(losses, deadline);
-    this.session.profiler.totals.waitingMs += performance.now() - since;
+    const alone = this.queue(overdue, deadline);
+    const { totals } = this.session.profiler;
+    this.enteredAt = performance.now();
+    totals.waitingMs += this.enteredAt - since;
+    totals.priorityMs += this.enteredAt - since;
     return alone;
   }
 
-  private queue(losses: number, deadline: number): boolean {
-    const starving = losses >= LOSSES_FOR_PRIORITY;
+  private queue(overdue: number, deadline: number): boolean {
+    const starving = overdue >= 0;
     for (let holder = this.tryGate(starving); holder !== OPEN; holder = this.tryGate(starving)) {
       const leftMs = deadline - performance.now();
       if (leftMs <= 0) return false;
@@ -47,17 +52,22 @@ export class PriorityGate {
       if (outcome === 'timed-out') this.lookIntoWait();
     }
     if (!starving) return false;
-    const patienceMs = PATIENCE_MS_PER_LOSS * (1 + losses - LOSSES_FOR_PRIORITY);
+    const patienceMs = PATIENCE_MS_PER_LOSS * (1 + overdue);
     if (this.session.epochs.awaitGrace(Math.min(deadline, performance.now() + patienceMs)))
       return true;
     // Somebody is taking their time, and that is no reason to hold up everybody else.
-    this.leave();
+    this.open();
     sleep(Math.min(patienceMs, deadline - performance.now()));
     return false;
   }
 
   leave(): void {
     if (this.words[GATE] !== this.own) return;
+    this.open();
+    this.session.profiler.totals.priorityMs += performance.now() - this.enteredAt;
+  }
+
+  private open(): void {
     Atomics.store(this.words, GATE, OPEN);
     Atomics.notify(this.words, GATE);
   }

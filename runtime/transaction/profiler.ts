@@ -6,7 +6,14 @@ export interface Profile {
   waitingMs: number;
   /** In attempts that had to start again, not counting their waits. */
   abortedMs: number;
+  /** In pauses: after an abort, and to break up a convoy. */
   backoffMs: number;
+  /** The part of `backoffMs` that was to break up a convoy. */
+  convoyMs: number;
+  /** At the priority gate, and running alone behind it. */
+  priorityMs: number;
+  /** Warming the cache for declared keys, which is estimated from a sample. */
+  prefetchMs: number;
   /** Appending to the log, which is estimated from a sample, and waiting for the disk. */
   logMs: number;
   /** Reads and writes in attempts that had to start again. */
@@ -71,6 +78,9 @@ function emptyProfile(): Omit<Profile, 'hottestKeys'> {
     waitingMs: 0,
     abortedMs: 0,
     backoffMs: 0,
+    convoyMs: 0,
+    priorityMs: 0,
+    prefetchMs: 0,
     logMs: 0,
     wastedOperations: 0,
     longestRetryStreak: 0,

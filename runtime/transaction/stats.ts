@@ -16,6 +16,8 @@ export interface Stats {
   priorityRuns: number;
   heapUsedBytes: number;
   heapBytes: number;
+  /** Whether the log has made a checkpoint due, which is not yet written. */
+  checkpointing: boolean;
 }
 
 //     slot:  | commits | rollbacks | priority runs | aborts for each reason |
@@ -47,7 +49,7 @@ export class Counters {
   }
 }
 
-export function readStats(heap: Heap): Stats {
+export function readStats(heap: Heap): Omit<Stats, 'checkpointing'> {
   const slots = Array.from({ length: new Slots(heap).count }, (_, slot) => at(slot as SlotId));
   const total = (event: number) => slots.reduce((sum, own) => sum + heap.doubles[own + event], 0);
   const aborts = ABORT_REASONS.map((reason, i) => [reason, total(ABORTS + i)] as const);

@@ -52,6 +52,8 @@ export class Transaction {
   /** Names the keys that it means to touch, if they were declared; called with `args`. */
   keys: ((declare: Declare, ...args: never) => void) | undefined = undefined;
   args: unknown[] = [];
+  /** Whether those keys are brought into the cache before it begins. */
+  prefetches = false;
   /** On the `performance.now` clock. */
   deadline = Infinity;
 

@@ -1,0 +1,21 @@
+import type { Settings } from './protocol.js';
+
+export const LOSSES_FOR_PRIORITY = 16;
+
+/** What the runtime does for every protocol. Each can decide a comparison, so each can be set. */
+export interface Aids {
+  /** A call that has aborted this many times in a row runs alone. Infinity if none ever does. */
+  readonly priority: number;
+  readonly backoff: boolean;
+  readonly convoy: boolean;
+  readonly prefetch: boolean;
+}
+
+export function aidsOf({ priority = LOSSES_FOR_PRIORITY, ...switches }: Settings): Aids {
+  return {
+    priority: priority === 'off' ? Infinity : Number(priority),
+    backoff: switches.backoff !== 'off',
+    convoy: switches.convoy !== 'off',
+    prefetch: switches.prefetch !== 'off',
+  };
+}
