@@ -38,6 +38,17 @@ export class Random {
     return -mean * Math.log(1 - this.next());
   }
 
+  /** The same items, in a new array and a random order. */
+  shuffled<Item>(items: readonly Item[]): Item[] {
+    const result: Item[] = [];
+    for (const [i, item] of items.entries()) {
+      const other = this.below(i + 1);
+      result[i] = result[other];
+      result[other] = item;
+    }
+    return result;
+  }
+
   chance(probability: number): boolean {
     return this.next() < probability;
   }

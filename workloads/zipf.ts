@@ -9,6 +9,8 @@ const SUMMED_RANKS = 1000;
 export class Zipf {
   private readonly low: number;
   private readonly high: number;
+  /** An x that is no further than this to the left of its rank's centre is sure to be accepted. */
+  private readonly slack: number;
 
   constructor(
     private readonly size: number,
@@ -16,6 +18,7 @@ export class Zipf {
   ) {
     this.low = areaTo(1.5, theta) - 1;
     this.high = areaTo(size + 0.5, theta);
+    this.slack = 2 - inverseArea(areaTo(2.5, theta) - 2 ** -theta, theta);
   }
 
   draw(random: Random): number {
@@ -23,8 +26,7 @@ export class Zipf {
       const area = this.low + random.next() * (this.high - this.low);
       const x = inverseArea(area, this.theta);
       const rank = Math.max(1, Math.min(this.size, Math.round(x)));
-      // The curve falls, so all the area to the right of a rank's centre is sure to be accepted.
-      if (x >= rank || area >= areaTo(rank + 0.5, this.theta) - rank ** -this.theta)
+      if (rank - x <= this.slack || area >= areaTo(rank + 0.5, this.theta) - rank ** -this.theta)
         return rank - 1;
     }
   }

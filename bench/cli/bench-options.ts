@@ -1,10 +1,12 @@
-import { availableParallelism } from 'node:os';
+import { availableParallelism, totalmem } from 'node:os';
 import type { Command } from 'commander';
+import { invalid } from '../../runtime/errors.js';
 import { MAX_HEAP_BYTES, MAX_THREADS, MIN_HEAP_BYTES } from '../../runtime/limits.js';
 import type { Logging } from '../../runtime/log/log-buffer.js';
 import type { Axes } from '../sweep/grid.js';
 import type { Scenario } from '../sweep/result.js';
 import { loadWorkload } from '../sweep/sources.js';
+import { MOST_TOUR_WORKERS, TOUR, TOUR_LENGTH } from '../sweep/tour.js';
 import { parseNumber } from '../values.js';
 import {
   type CommonOptions,
@@ -24,9 +26,11 @@ export interface BenchOptions extends CommonOptions, PeerOptions {
   readonly durability?: Scenario['durability'][];
   readonly logging?: Logging[];
   readonly dataDir?: string;
-  readonly seconds: number;
+  readonly tour?: boolean;
+  readonly memoryBytes: number;
+  readonly seconds?: number;
   readonly warmup?: number;
-  readonly repeats: number;
+  readonly repeats?: number;
   readonly seed: number;
   readonly heapBytes: number;
   readonly timeout: number;
@@ -52,6 +56,7 @@ export function addBenchOptions(command: Command): Command {
       'built-in ones, modules or YCSB files; default: ycsb',
       listOption('--workload'),
     )
+    .option('--tour', 'four scenarios in which the families of protocols part ways')
     .option('--workers <counts>', 'threads; default: one a core', listOption('--workers'))
     .option('--set <name=values>', "a workload's parameter", settingOption('theta=0.6,0.9'))
     .option(
@@ -70,16 +75,25 @@ export function addBenchOptions(command: Command): Command {
       choicesOption('--logging', ['deferred', 'immediate']),
     )
     .option('--data-dir <folder>', 'where to make durable databases; default: the temporary folder')
-    .option('--seconds <n>', 'length of a repeat', secondsOption('--seconds'), 1)
-    .option('--warmup <seconds>', 'default: as a repeat, at most 0.5', secondsOption('--warmup', 0))
+    .option(
+      '--seconds <n>',
+      'how long a repeat measures a cell; default: 0.4, or 1 with --repeats',
+      secondsOption('--seconds'),
+    )
+    .option('--warmup <seconds>', 'default: until the rate is steady', secondsOption('--warmup', 0))
     .option(
       '--repeats <n>',
-      'measurements a cell',
+      'fresh instances of each cell; default: 8, or 3 with --seconds',
       numberOption('--repeats', { min: 1, max: 1000, whole: true }),
-      3,
     )
     .option('--seed <n>', 'fixes the requests', numberOption('--seed', { whole: true }), 1)
     .option('--heap-bytes <n>', 'size of the heap', heapBytes, 2 ** 30)
+    .option(
+      '--memory-bytes <n>',
+      'what the cells that are loaded together may take',
+      numberOption('--memory-bytes', { whole: true }),
+      Math.floor(memoryBytes() / 3),
+    )
     .option(
       '--timeout <seconds>',
       'a cell in which no transaction ends for this long has hung',
@@ -91,7 +105,47 @@ export function addBenchOptions(command: Command): Command {
     .option('--fresh', 'replace what --out has');
 }
 
-export async function axesOf(options: BenchOptions): Promise<Axes> {
+function memoryBytes(): number {
+  return Math.min(totalmem(), process.constrainedMemory() || Infinity);
+}
+
+/** Instances differ more than one instance's seconds do, so left to itself it takes many short ones. */
+export function lengthOf({ tour, seconds, repeats }: BenchOptions): {
+  seconds: number;
+  repeats: number;
+} {
+  const isFree = seconds === undefined && repeats === undefined;
+  const usual = tour
+    ? TOUR_LENGTH
+    : isFree
+      ? { seconds: 0.4, repeats: 8 }
+      : { seconds: 1, repeats: 3 };
+  return { seconds: seconds ?? usual.seconds, repeats: repeats ?? usual.repeats };
+}
+
+/** One grid, or one for each stop of the tour. */
+export async function gridsOf(options: BenchOptions): Promise<Axes[]> {
+  if (!options.tour) return [await axesOf(options)];
+  if (options.workload || options.set)
+    throw invalid('--tour chooses its own workloads, so it takes no --workload or --set');
+  const usualWorkers = Math.max(2, Math.min(availableParallelism(), MOST_TOUR_WORKERS));
+  const stops = TOUR.map(async ({ title, workload, protocols, workers = usualWorkers, params }) => {
+    const axes = await axesOf({
+      protocol: protocols,
+      workers: [String(workers)],
+      ...options,
+      workload: [workload],
+      set: new Map(Object.entries(params).map(([name, value]) => [name, [String(value)]])),
+    });
+    const isOneScenario = [axes.workers, axes.rates, axes.durabilities, axes.loggings].every(
+      ({ length }) => length === 1,
+    );
+    return isOneScenario ? { ...axes, title } : axes;
+  });
+  return Promise.all(stops);
+}
+
+async function axesOf(options: BenchOptions): Promise<Axes> {
   const count = (text: string) =>
     parseNumber('--workers', text, { min: 1, max: MAX_THREADS - 1, whole: true });
   return {

@@ -1,72 +1,79 @@
+import { micros, percent, plural, thousands } from '../format.js';
+import { findingsOf } from '../sweep/findings.js';
 import {
+  aidsThatMattered,
   type CellResult,
   describeScenario,
   groupBy,
-  leadersOf,
+  mainLoss,
+  marginOf,
+  rankingOf,
   type Sweep,
-  TIME_USES,
 } from '../sweep/result.js';
-import { plural, right, textTable, thousands } from './text-table.js';
+import { right, textTable } from './text-table.js';
 
 const BAR_WIDTH = 12;
+const PROSE_WIDTH = 100;
+/** Kinds of request whose latencies are this far apart are not summed up by one rate. */
+const UNLIKE_KINDS = 50;
 
-const LEGEND = `★ the fastest serializable protocol   ≈ too close to call: the spreads overlap, or there was one repeat
-† not serializable   ± half the range of the repeats. Latency includes retries.`;
+const LEGEND = `★ the fastest serializable protocol   ≈ too close to call   † not serializable   ↑ still speeding up
+± the 95% interval. Latency includes retries. Aids are named with their share of the time, from 5% up;
+each can be turned off, as in silo:priority=off.`;
 
-/** A table for each scenario, its protocols fastest first. */
+/** The findings, and then a table for each scenario, its protocols fastest first. */
 export function formatSweep({ machine, results, failures }: Sweep, byClass: boolean): string {
   const header = `${machine.cpu}, ${plural(machine.cores, 'core')}, Node ${machine.node}`;
   const tables = [...groupBy(results, (result) => describeScenario(result))].flatMap(
-    ([title, group]) => {
+    ([description, group]) => {
       const ranked = group.toSorted((a, b) => b.throughput - a.throughput);
-      const crowded = group[0].oversubscribed ? ' (more workers than cores)' : '';
-      const classes =
-        byClass || group[0].workload === 'long-readers' ? [formatClasses(ranked)] : [];
-      return [`${title}${crowded}\n${formatGroup(ranked)}`, ...classes];
+      const { title, oversubscribed } = group[0];
+      const crowded = oversubscribed ? ' (more workers than cores)' : '';
+      const classes = byClass || group.some(hasUnlikeKinds) ? [formatClasses(ranked)] : [];
+      const heading = `${title ? `${title}\n` : ''}${description}${crowded}`;
+      return [`${heading}\n${formatGroup(ranked)}`, ...classes];
     },
   );
   const failed = failures.map(
     (cell) => `FAILED: ${cell.protocol}, ${describeScenario(cell)}\n  ${cell.error}`,
   );
-  return [header, ...tables, LEGEND, ...failed].join('\n\n');
+  return [...findingsOf(results).map(wrap), header, ...tables, LEGEND, ...failed].join('\n\n');
+}
+
+function wrap(text: string): string {
+  return text.replaceAll(new RegExp(`(.{1,${PROSE_WIDTH}})(?: |$)`, 'g'), '$1\n').trimEnd();
 }
 
 function formatGroup(ranked: readonly CellResult[]): string {
-  const { leaders, winner } = leadersOf(ranked);
+  const { leaders, winner } = rankingOf(ranked);
+  const markOf = (result: CellResult) => {
+    if (leaders.includes(result)) return result === winner ? '★' : '≈';
+    return result.isolation === 'serializable' ? ' ' : '†';
+  };
   const rows = ranked.map((result) => [
-    result === winner
-      ? '★'
-      : leaders.includes(result)
-        ? '≈'
-        : result.isolation === 'serializable'
-          ? ' '
-          : '†',
-    result.protocol,
+    markOf(result),
+    `${result.protocol}${result.steady ? '' : ' ↑'}`,
     thousands(result.throughput),
-    result.throughputs.length > 1
-      ? percent((result.spread.max - result.spread.min) / 2 / result.throughput, 0)
-      : '',
+    result.throughputs.length > 1 ? percent(marginOf(result)) : '',
     '█'.repeat(Math.ceil((BAR_WIDTH * result.throughput) / ranked[0].throughput) || 0),
     percent(result.abortRate, 1),
-    formatMicros(result.latencyMicros.p50),
-    formatMicros(result.latencyMicros.p99),
-    mainLoss(result),
+    micros(result.latencyMicros.p50),
+    micros(result.latencyMicros.p99),
+    formatLoss(result),
+    aidsThatMattered(result)
+      .map(([aid, share]) => `${percent(share)} ${aid}`)
+      .join(', '),
     verdict(result),
   ]);
-  const figures = ['aborts', 'p50 µs', 'p99 µs'].map(right);
-  return textTable(
-    [
-      ' ',
-      'protocol',
-      right('commits/s'),
-      right('±'),
-      '',
-      ...figures,
-      'most time lost',
-      'invariant',
-    ],
-    rows,
+  const figures = ['commits/s', '±', '', 'aborts', 'p50 µs', 'p99 µs'].map((title) =>
+    title ? right(title) : title,
   );
+  return textTable([' ', 'protocol', ...figures, 'most time lost', 'aids', 'invariant'], rows);
+}
+
+function hasUnlikeKinds({ classes }: CellResult): boolean {
+  const medians = Object.values(classes).map(({ latencyMicros }) => latencyMicros.p50);
+  return Math.max(...medians) > UNLIKE_KINDS * Math.min(...medians);
 }
 
 function formatClasses(ranked: readonly CellResult[]): string {
@@ -76,7 +83,7 @@ function formatClasses(ranked: readonly CellResult[]): string {
     protocol,
     ...names.flatMap((name) => [
       thousands(classes[name]?.throughput ?? 0),
-      classes[name] ? formatMicros(classes[name].latencyMicros.p99) : '',
+      classes[name] ? micros(classes[name].latencyMicros.p99) : '',
     ]),
   ]);
   return textTable(
@@ -85,17 +92,9 @@ function formatClasses(ranked: readonly CellResult[]): string {
   );
 }
 
-const percent = (share: number, digits: number) => `${(100 * share || 0).toFixed(digits)}%`;
-
-function formatMicros(micros: number): string {
-  return micros < 100 ? micros.toFixed(1) : thousands(micros);
-}
-
-function mainLoss({ time }: CellResult): string {
-  const [use] = TIME_USES.filter((use) => use !== 'useful' && use !== 'idle').sort(
-    (a, b) => time[b] - time[a],
-  );
-  return time[use] < 0.005 ? '' : `${percent(time[use], 0).padStart(3)} ${use}`;
+function formatLoss(result: CellResult): string {
+  const { use, share } = mainLoss(result);
+  return share < 0.005 ? '' : `${percent(share).padStart(3)} ${use}`;
 }
 
 function verdict({ invariant, brokenPromise, violation }: CellResult): string {

@@ -1,18 +1,19 @@
 import type { Command } from 'commander';
+import { plural } from '../format.js';
 import { expandGrid } from '../sweep/grid.js';
 import { OutFolder } from '../sweep/out-folder.js';
 import { describeScenario } from '../sweep/result.js';
-import { type Heading, SweepRunner, type Turn } from '../sweep/sweep.js';
-import { addBenchOptions, axesOf, type BenchOptions } from './bench-options.js';
+import { type Heading, type Heat, SweepRunner } from '../sweep/sweep.js';
+import { addBenchOptions, type BenchOptions, gridsOf, lengthOf } from './bench-options.js';
 import { formatSweep } from './bench-table.js';
 import { defineCommand, EXIT_BROKEN, print, remark } from './command.js';
 import { finishOnInterrupt, formatDuration, Progress } from './progress.js';
 import { provenance } from './provenance.js';
-import { plural } from './text-table.js';
 
-const LONGEST_DEFAULT_WARMUP_SECONDS = 0.5;
-/** About what it takes to start a repeat's threads. */
-const START_SECONDS = 0.2;
+const LONGEST_WARMUP_SECONDS = 5;
+/** About what it takes to start an instance's threads, and for them to become steady. */
+const START_SECONDS = 0.3;
+const USUAL_WARMUP_SECONDS = 1;
 
 export function addBenchCommand(program: Command): void {
   const command = defineCommand(program, 'bench', 'measure throughput, abort rate and latency', [
@@ -28,17 +29,18 @@ export function addBenchCommand(program: Command): void {
 }
 
 async function bench(options: BenchOptions): Promise<void> {
-  const axes = await axesOf(options);
-  const groups = expandGrid(axes);
+  const grids = await gridsOf(options);
+  const groups = grids.flatMap(expandGrid);
+  const workloads = grids.flatMap((axes) => axes.workloads);
   const heading = headingOf(
     options,
-    axes.workloads.flatMap(({ notes }) => notes),
+    workloads.flatMap(({ notes }) => notes),
   );
   const out = options.out === undefined ? undefined : new OutFolder(options.out);
-  const earlier = (await out?.resume(heading, axes.workloads, options.fresh === true)) ?? [];
-  const runner = new SweepRunner(heading, earlier);
-  const turns = runner.plan(groups);
-  for (const line of [forecast(turns, heading, earlier.length), ...heading.notes])
+  const earlier = (await out?.resume(heading, workloads, options.fresh === true)) ?? [];
+  const runner = new SweepRunner(heading, groups, earlier);
+  const heats = runner.plan();
+  for (const line of [forecast(heats, heading, earlier.length), ...heading.notes])
     remark(options, line);
 
   const finish = () => {
@@ -46,6 +48,8 @@ async function bench(options: BenchOptions): Promise<void> {
     out?.save(sweep);
     out?.writeReport(sweep);
     print(options, sweep, () => `\n${formatSweep(sweep, options.classes === true)}`);
+    if (options.tour && !options.protocol)
+      remark(options, '\nFor every protocol, in three times as long: npm start -- --protocol all');
     if (out) remark(options, `\nReport: ${out.report}`);
     if (sweep.failures.length > 0 || sweep.results.some((r) => r.brokenPromise))
       process.exitCode = EXIT_BROKEN;
@@ -54,39 +58,37 @@ async function bench(options: BenchOptions): Promise<void> {
   const conditions = {
     ...heading,
     timeoutSeconds: options.timeout,
+    memoryBytes: options.memoryBytes,
     dataDir: options.dataDir,
     url: options.url,
   };
-  const take = async (turn: Turn) => {
-    const entry = await runner.take(turn, conditions);
-    if (entry) out?.add(entry);
-    out?.save(runner.sweep);
-  };
-  await Progress.over(turns, take, ({ cell }) => `${cell.protocol}, ${describeScenario(cell)}`);
+  const run = (heat: Heat) =>
+    runner.run(heat, conditions, (entries) => {
+      out?.add(entries);
+      out?.save(runner.sweep);
+    });
+  await Progress.over(heats, run, ({ cells: [cell] }) => cell.title ?? describeScenario(cell));
+  await runner.close();
   finish();
 }
 
-function headingOf(
-  { seconds, warmup, repeats, seed, heapBytes }: BenchOptions,
-  notes: string[],
-): Heading {
+function headingOf(options: BenchOptions, notes: string[]): Heading {
+  const { warmup, seed, heapBytes } = options;
   return {
     ...provenance(),
     seed,
-    seconds,
-    warmupSeconds: warmup ?? Math.min(seconds, LONGEST_DEFAULT_WARMUP_SECONDS),
-    repeats,
+    ...lengthOf(options),
+    warmupSeconds: warmup ?? LONGEST_WARMUP_SECONDS,
+    untilSteady: warmup === undefined,
     heapBytes,
     notes,
   };
 }
 
-function forecast(
-  turns: readonly Turn[],
-  { seconds, warmupSeconds }: Heading,
-  saved: number,
-): string {
-  const duration = formatDuration(turns.length * (seconds + warmupSeconds + START_SECONDS));
+function forecast(heats: readonly Heat[], heading: Heading, saved: number): string {
+  const runs = heats.flatMap(({ cells }) => cells).length;
+  const warmup = heading.untilSteady ? USUAL_WARMUP_SECONDS : heading.warmupSeconds;
+  const duration = formatDuration(runs * (START_SECONDS + warmup + heading.seconds));
   const resumed = saved > 0 ? `, after the ${saved} already saved` : '';
-  return `${plural(turns.length, 'run')}${resumed}: about ${duration}, and the time to load the data for each`;
+  return `${plural(runs, 'run')}${resumed}: about ${duration}, and the time to load the data for each`;
 }

@@ -7,6 +7,7 @@ import { simulate } from '../cluster/simulate.js';
 import { Summary } from '../cluster/summary.js';
 import { runOnThreads } from '../cluster/threads.js';
 import { replaceText } from '../files.js';
+import { plural } from '../format.js';
 import { renderReport } from '../report/render.js';
 import {
   addClusterOptions,
@@ -18,7 +19,7 @@ import {
 import { defineCommand, EXIT_BROKEN, print, remark } from './command.js';
 import { finishOnInterrupt, Progress } from './progress.js';
 import { provenance } from './provenance.js';
-import { plural, right, textTable } from './text-table.js';
+import { right, textTable } from './text-table.js';
 
 export function addClusterCommand(program: Command): void {
   const command = defineCommand(

@@ -3,6 +3,7 @@ import { MAX_THREADS } from '../../runtime/limits.js';
 import type { Durability, Logging } from '../../runtime/log/log-buffer.js';
 import { Random } from '../../workloads/random.js';
 import { crash } from '../crash/crash.js';
+import { plural, thousands } from '../format.js';
 import { expandProtocols } from '../protocol-names.js';
 import { ScratchFolder } from '../scratch.js';
 import {
@@ -16,7 +17,7 @@ import {
   print,
 } from './command.js';
 import { Progress } from './progress.js';
-import { plural, right, textTable, thousands } from './text-table.js';
+import { right, textTable } from './text-table.js';
 
 interface Options extends CommonOptions {
   readonly protocol?: string[];

@@ -2,9 +2,9 @@ import type { Command } from 'commander';
 import { show } from '../../runtime/errors.js';
 import { describe } from '../../runtime/log/catalog.js';
 import { listTransactions } from '../check/schedule/schedule.js';
+import { plural, thousands } from '../format.js';
 import { type Change, type Entry, type Inspection, inspect } from '../inspect.js';
 import { type CommonOptions, defineCommand, numberOption, print } from './command.js';
-import { plural, thousands } from './text-table.js';
 
 const LISTED_TRANSACTIONS = 12;
 

@@ -4,6 +4,7 @@ import type { Command } from 'commander';
 import { MAX_THREADS } from '../../runtime/limits.js';
 import { formatEdn } from '../check/history/formats.js';
 import { appendText, writeText } from '../files.js';
+import { thousands } from '../format.js';
 import { openSubject } from '../peers/subject.js';
 import { familyOf, isolationOf } from '../protocol-names.js';
 import { STRESS_DATABASE, stress } from '../stress/stress.js';
@@ -19,7 +20,7 @@ import {
 } from './command.js';
 import { addPeerOptions, type PeerOptions, subjectsOf } from './peer-options.js';
 import { Progress } from './progress.js';
-import { right, textTable, thousands } from './text-table.js';
+import { right, textTable } from './text-table.js';
 
 interface Options extends CommonOptions, PeerOptions {
   readonly workers: number;

@@ -26,11 +26,3 @@ export function alignColumns(lines: readonly string[][], columns: readonly Headi
 export function right(title: string): Heading {
   return { title, right: true };
 }
-
-export function thousands(count: number): string {
-  return Math.round(count).toLocaleString('en-US');
-}
-
-export function plural(count: number, noun: string): string {
-  return `${thousands(count)} ${noun}${count === 1 ? '' : 's'}`;
-}

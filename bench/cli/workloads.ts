@@ -13,7 +13,7 @@ export function addWorkloadsCommand(program: Command): void {
     .argument('[workloads...]', 'names or files; default: all that are built in')
     .action(async (sources: string[], options: CommonOptions) => {
       const loaded = await Promise.all(
-        (sources.length > 0 ? sources : WORKLOADS.map(({ name }) => name)).map(loadWorkload),
+        (sources.length > 0 ? sources : [...WORKLOADS.keys()]).map(loadWorkload),
       );
       const workloads = loaded.map(({ workload, notes }) => {
         const { name, description, holdsFrom } = workload;

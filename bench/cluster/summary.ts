@@ -1,5 +1,5 @@
 import { createHistogram } from 'node:perf_hooks';
-import { median } from '../sweep/summary.js';
+import { median } from '../sweep/statistics.js';
 import type { Choice } from './choose.js';
 import type { ClusterResult, FailedRun, Timeline } from './result.js';
 import type { Run } from './run.js';

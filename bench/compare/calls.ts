@@ -5,40 +5,45 @@ import { loadDriver } from '../../runtime/engines/engine.js';
 import { Random } from '../../workloads/random.js';
 import { openSubject } from '../peers/subject.js';
 import { ScratchFolder } from '../scratch.js';
+import type { Rival } from './contest.js';
 import * as bank from './procedures.js';
 
 const WORKERS = 2;
-const [WARMUP_MS, MEASURE_MS] = [500, 1000];
+/** Long enough that filling and draining the calls in flight, and the log's tail, count for little. */
+const SLICE_MS = 100;
 const procedures = new URL('./procedures.js', import.meta.url);
 const tables = { accounts: {} };
 const random = new Random(1);
 const account = () => random.below(bank.ACCOUNTS);
 
-async function rateOf(inFlight: number, call: () => unknown): Promise<number> {
-  const lap = async (ms: number) => {
+function calling(inFlight: number, call: () => unknown, close: () => Promise<void>): Rival {
+  const takeTurn = async (ms: number) => {
     const start = performance.now();
-    let calls = 0;
+    let commits = 0;
     const lane = async () => {
-      for (; performance.now() - start < ms; calls++) await call();
+      for (; performance.now() - start < ms; commits++) await call();
     };
     await Promise.all(Array.from({ length: inFlight }, lane));
-    return (1000 * calls) / (performance.now() - start);
+    return { commits, ms: performance.now() - start };
   };
-  await lap(WARMUP_MS);
-  return lap(MEASURE_MS);
+  return { sliceMs: SLICE_MS, takeTurn, close };
 }
 
 function checkTotal(total: number): void {
   if (total !== 0) throw new Error(`the accounts are out by ${total}`);
 }
 
-export async function oneKeyCalls(inFlight: number): Promise<number> {
+export async function oneKeyCalls(inFlight: number): Promise<Rival> {
   const db = await open<typeof bank>({ procedures, tables, workers: WORKERS });
   await Promise.all(Array.from({ length: bank.ACCOUNTS }, (_, i) => db.call('transfer', i, 0)));
-  return rateOf(inFlight, () => db.call('balance', account())).finally(() => db.close());
+  return calling(
+    inFlight,
+    () => db.call('balance', account()),
+    () => db.close(),
+  );
 }
 
-export function barePiscina(inFlight: number): Promise<number> {
+export async function barePiscina(inFlight: number): Promise<Rival> {
   const pool = new Piscina({
     filename: procedures.href,
     name: 'echo',
@@ -46,31 +51,43 @@ export function barePiscina(inFlight: number): Promise<number> {
     maxThreads: WORKERS,
     recordTiming: false,
   });
-  return rateOf(inFlight, () => pool.run(account())).finally(() => pool.destroy());
+  return calling(
+    inFlight,
+    () => pool.run(account()),
+    () => pool.destroy(),
+  );
 }
 
-export async function durableTransfers(inFlight: number): Promise<number> {
+export async function durableTransfers(inFlight: number): Promise<Rival> {
   const { db, dispose } = await openSubject('silo', {
     procedures,
     tables,
     workers: WORKERS,
     durability: 'sync',
   });
-  const rate = await rateOf(inFlight, () => db.call('transfer', account(), account()));
-  checkTotal((await db.call('total')) as number);
-  await dispose();
-  return rate;
+  return calling(
+    inFlight,
+    () => db.call('transfer', account(), account()),
+    async () => {
+      checkTotal((await db.call('total')) as number);
+      await dispose();
+    },
+  );
 }
 
 /** On the main thread, a commit at a time, which is how better-sqlite3 is used. */
-export async function sqliteTransfers(): Promise<number> {
+export async function sqliteTransfers(): Promise<Rival> {
   const { db, dispose } = await openSubject('sqlite', { tables, durability: 'sync' });
   const connection = await attach(db.handle);
-  const rate = await rateOf(1, () => connection.transact(bank.transfer, account(), account()));
-  checkTotal(connection.transact(bank.total));
-  connection.close();
-  await dispose();
-  return rate;
+  return calling(
+    1,
+    () => connection.transact(bank.transfer, account(), account()),
+    async () => {
+      checkTotal(connection.transact(bank.total));
+      connection.close();
+      await dispose();
+    },
+  );
 }
 
 interface BatchingStore {
@@ -81,20 +98,24 @@ interface BatchingStore {
 }
 
 /** Through lmdb's own asynchronous API, which puts many transactions in one synced commit. */
-export async function batchedLmdbTransfers(inFlight: number): Promise<number> {
+export async function batchedLmdbTransfers(inFlight: number): Promise<Rival> {
   const lmdb = await loadDriver<{ open(options: object): BatchingStore }>('lmdb@3');
   const folder = new ScratchFolder();
-  const store = lmdb.open({ path: folder.path, overlappingSync: false });
+  const store = lmdb.open({ path: folder.path, overlappingSync: false, keyEncoding: 'uint32' });
   const add = (key: number, amount: number) => store.putSync(key, (store.get(key) ?? 0) + amount);
   const transfer = () => {
     add(account(), -1);
     add(account(), 1);
   };
-  const rate = await rateOf(inFlight, () => store.transaction(transfer));
-  checkTotal(
-    Array.from({ length: bank.ACCOUNTS }, (_, i) => store.get(i) ?? 0).reduce((a, b) => a + b),
+  return calling(
+    inFlight,
+    () => store.transaction(transfer),
+    async () => {
+      checkTotal(
+        Array.from({ length: bank.ACCOUNTS }, (_, i) => store.get(i) ?? 0).reduce((a, b) => a + b),
+      );
+      await store.close();
+      folder.remove();
+    },
   );
-  await store.close();
-  folder.remove();
-  return rate;
 }

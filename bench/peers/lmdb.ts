@@ -6,18 +6,19 @@ import {
   loadDriver,
 } from '../../runtime/engines/engine.js';
 import { keyFromBytes, keyToBytes } from '../../runtime/engines/key-bytes.js';
+import type { Key } from '../../runtime/storage/key.js';
 import type { FileSettings } from './peers.js';
 
-interface Store {
+interface Store<K = Buffer> {
   /** A view of a buffer that the next call uses again. Only its `length` says where the value ends. */
-  getBinaryFast(key: Buffer): Buffer | undefined;
-  putSync(key: Buffer, value: Uint8Array): void;
-  removeSync(key: Buffer): boolean;
+  getBinaryFast(key: K): Buffer | undefined;
+  putSync(key: K, value: Uint8Array): void;
+  removeSync(key: K): boolean;
   getRange(options: object): Iterable<{ key: Buffer; value: Buffer }>;
 }
 
-interface Environment {
-  openDB(options: object): Store;
+export interface Environment {
+  openDB<K = Buffer>(options: object): Store<K>;
   transactionSync<Result>(body: () => Result): Result;
   resetReadTxn(): void;
   close(): Promise<void>;
@@ -36,16 +37,19 @@ export default async function connect({
   const driver = await loadDriver<{ open(options: object): Environment }>('lmdb@3');
   const environment = driver.open({
     path: join(settings.folder, 'data.lmdb'),
-    maxDbs: tables.length + 1,
+    maxDbs: 2 * tables.length + 1,
     maxReaders: 1024,
     mapSize: 2 ** 34,
     overlappingSync: false,
     ...FLUSHING[settings.durability],
   });
+  const storeOf = <K>(name: string, keyEncoding: string) =>
+    environment.openDB<K>({ name, encoding: 'binary', keyEncoding });
   return {
-    tables: tables.map((_, i) =>
+    tables: tables.map(({ ordered }, i) =>
       tableOf(
-        environment.openDB({ name: `table ${i}`, encoding: 'binary', keyEncoding: 'binary' }),
+        storeOf(`table ${i}`, 'binary'),
+        ordered ? undefined : storeOf(`integers ${i}`, 'uint32'),
       ),
     ),
     transact(readOnly, _deadline, body) {
@@ -62,14 +66,23 @@ export default async function connect({
   };
 }
 
-function tableOf(store: Store): EngineTable {
+/** LMDB is fastest with 32-bit keys, so a table that is never scanned keeps those in `integers`. */
+function tableOf(store: Store, integers: Store<number> | undefined): EngineTable {
+  const isSmall = (key: Key): key is number => typeof key === 'number' && key >>> 0 === key;
   return {
     get(key) {
-      const bytes = store.getBinaryFast(keyToBytes(key));
+      const bytes =
+        integers && isSmall(key)
+          ? integers.getBinaryFast(key)
+          : store.getBinaryFast(keyToBytes(key));
       return bytes && new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
     },
-    put: (key, bytes) => store.putSync(keyToBytes(key), bytes),
-    delete: (key) => store.removeSync(keyToBytes(key)),
+    put: (key, bytes) =>
+      integers && isSmall(key)
+        ? integers.putSync(key, bytes)
+        : store.putSync(keyToBytes(key), bytes),
+    delete: (key) =>
+      integers && isSmall(key) ? integers.removeSync(key) : store.removeSync(keyToBytes(key)),
     scan({ from, to, limit, reverse }, emit) {
       const [low, high] = [
         from === undefined ? Buffer.of(0) : keyToBytes(from),

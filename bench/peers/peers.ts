@@ -5,6 +5,7 @@ import { invalid, unknownName } from '../../runtime/errors.js';
 export interface FileSettings {
   readonly folder: string;
   readonly durability: 'off' | 'async' | 'sync';
+  readonly unshared?: boolean;
 }
 
 /** The other databases that run the same procedures, each with what it promises. */

@@ -29,14 +29,21 @@ const SYNCHRONOUS = { off: 'OFF', async: 'NORMAL', sync: 'FULL' };
 /** Short, since SQLite's own waits grow to 100 ms and would leave a waiting writer asleep. */
 const BUSY_TIMEOUT_MS = 20;
 
+export async function openSqlite({ folder, durability, unshared }: FileSettings): Promise<Sqlite> {
+  const driver = await loadDriver<{ default: new (path: string) => Sqlite }>('better-sqlite3@12');
+  // A database in memory is the quickest, but no second connection can see it.
+  const inMemory = unshared && durability === 'off';
+  const db = new driver.default(inMemory ? ':memory:' : join(folder, 'data.sqlite'));
+  db.exec(`PRAGMA journal_mode = WAL; PRAGMA synchronous = ${SYNCHRONOUS[durability]};
+    PRAGMA cache_size = -1048576; PRAGMA mmap_size = ${2 ** 31 - 2 ** 16}; PRAGMA wal_autocheckpoint = 16384`);
+  return db;
+}
+
 export default async function connect({
   settings,
   tables,
 }: EngineChoice<FileSettings>): Promise<Engine> {
-  const driver = await loadDriver<{ default: new (path: string) => Sqlite }>('better-sqlite3@12');
-  const db = new driver.default(join(settings.folder, 'data.sqlite'));
-  db.exec(`PRAGMA journal_mode = WAL; PRAGMA synchronous = ${SYNCHRONOUS[settings.durability]};
-    PRAGMA cache_size = -1048576; PRAGMA mmap_size = ${2 ** 31 - 2 ** 16}; PRAGMA wal_autocheckpoint = 16384`);
+  const db = await openSqlite(settings);
   const stored = tables.map((_, i) => new SqliteTable(db, i));
   db.exec(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`);
   const [read, write, commit, rollBack] = ['BEGIN', 'BEGIN IMMEDIATE', 'COMMIT', 'ROLLBACK'].map(

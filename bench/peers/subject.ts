@@ -15,6 +15,8 @@ export interface SubjectOptions
   readonly durability?: FileSettings['durability'];
   readonly dataDir?: string;
   readonly url?: string;
+  /** Whether a single connection will be all that uses it. */
+  readonly unshared?: boolean;
 }
 
 /** A fresh database to try: under a protocol, or on a peer. */
@@ -27,7 +29,7 @@ export interface Subject {
 const DROP_PATIENCE_MS = 30_000;
 
 export async function openSubject(protocol: string, options: SubjectOptions): Promise<Subject> {
-  const { durability = 'off', dataDir, url, heapBytes, logging, ...common } = options;
+  const { durability = 'off', dataDir, url, heapBytes, logging, unshared, ...common } = options;
   if (isPostgres(protocol))
     return openOnServer({
       ...common,
@@ -46,7 +48,7 @@ export async function openSubject(protocol: string, options: SubjectOptions): Pr
     );
   }
   const config = configure(common);
-  const settings: FileSettings = { folder: folder.path, durability };
+  const settings: FileSettings = { folder: folder.path, durability, unshared };
   const engine = {
     module: new URL(`./${protocol}.js`, import.meta.url).href,
     settings,

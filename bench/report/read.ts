@@ -27,6 +27,7 @@ const RESULT_SHAPE = {
   ...typed('object', 'params', 'abortsByReason', 'classes'),
   ...typed('array', 'throughputs', 'hottestKeys'),
 };
+const INTERVAL_SHAPE = { ...typed('number', 'interval.low', 'interval.high'), steady: 'boolean' };
 const CLUSTER_SHAPE = {
   ...typed('string', 'machine.cpu', 'command', 'mode'),
   ...typed('number', 'sites', 'seeds', 'seconds'),
@@ -61,6 +62,8 @@ async function readFile(name: string, path: string): Promise<Source | ClusterSou
     }
     checkShape(saved, SWEEP_SHAPE, '');
     checkEach('results', saved.results, RESULT_SHAPE);
+    for (const [i, result] of saved.results.entries())
+      if ('interval' in result) checkShape(result, INTERVAL_SHAPE, `results[${i}].`);
     return { name, sweep: saved };
   } catch (error) {
     throw invalid(

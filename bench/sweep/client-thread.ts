@@ -1,13 +1,14 @@
 // One of a benchmark's threads. It makes its own requests, through the public API.
 import { attach, type Connection, type Handle } from '../../index.js';
 import { serve } from '../../runtime/actors/actor.js';
-import { sleep } from '../../runtime/memory/sleep.js';
+import { isBrief, sleep } from '../../runtime/memory/sleep.js';
 import { Random } from '../../workloads/random.js';
 import type { Client, Params, Workload } from '../../workloads/workload.js';
+import { collectGarbage } from './garbage.js';
 import { Mix } from './mix.js';
-import type { Cell } from './result.js';
+import { type Cell, isSleepy } from './result.js';
 import { loadWorkload } from './sources.js';
-import { StartingLine, wallClockMs } from './starting-line.js';
+import { StartingLine } from './starting-line.js';
 
 export interface Orders {
   readonly handle: Handle;
@@ -19,34 +20,45 @@ export interface Orders {
   readonly index: number;
 }
 
-export type Lap = ReturnType<ClientThread['run']>;
+export type Report = ReturnType<Runner['report']>;
 
 /** The kernel oversleeps, so the last of a pause is spun. */
 const SPIN_MS = 0.15;
-const LONGEST_NAP_MS = 10;
 
-class ClientThread {
+/** A thread's part in one instance. */
+class Runner {
   private workload!: Workload;
   private connection!: Connection;
   private client!: Client<Params>;
   private line!: StartingLine;
   private mix!: Mix;
   private rate: number | undefined;
+  /** Until then it keeps to no rate and skips short pauses, since a trickle gets nothing compiled. */
+  private measuring = false;
+  /** In an array, since compiled code takes a field that has never changed for a constant. */
+  private readonly thinkMs = new Float64Array(1);
+  /** This thread's clock, which stands still between its turns. */
+  private ms = 0;
+  private idleMs = 0;
+  private offered = 0;
 
   async load({ handle, line, shared, source, cell, seed, index }: Orders): Promise<void> {
     const thinkMs = Number(cell.params.thinkMicros) / 1000;
+    // The warm-up's pauses of no length take the same path as the real ones.
+    const [thinks, spins] = [thinkMs > 0, isBrief(thinkMs)];
     this.workload = (await loadWorkload(source)).workload;
     this.connection = await attach(handle);
     this.line = new StartingLine(line);
     this.rate = cell.rate;
+    if (isSleepy(cell)) this.thinkMs[0] = thinkMs;
     this.client = {
       db: this.connection,
       params: cell.params,
       random: new Random(seed, index),
       index,
       count: cell.workers,
-      think: thinkMs > 0 ? () => sleep(thinkMs) : () => {},
-      thinks: thinkMs > 0,
+      think: thinks ? () => sleep(this.thinkMs[0], spins) : () => {},
+      thinks,
       tally: {},
       shared: new Int32Array(shared),
     };
@@ -58,29 +70,37 @@ class ClientThread {
 
   prepare(): void {
     this.mix = new Mix(this.workload.mix(this.client), this.client.random);
+    this.connection.profile();
   }
 
-  /** Makes requests from the start to the stop. */
+  /** Makes requests from the start to the stop, and finishes the one in hand. */
   run() {
-    const { line, mix, connection } = this;
-    connection.profile();
+    const { line, mix } = this;
     line.awaitStart();
-    const startedAt = wallClockMs();
-    const idleMs = this.rate === undefined ? this.runBackToBack() : this.runAtRate(this.rate);
-    const stoppedAt = wallClockMs();
-    const seconds = (stoppedAt - startedAt) / 1000;
-    return {
-      startedAt,
-      stoppedAt,
-      idleMs,
-      profile: connection.profile(),
-      all: mix.all.take(seconds),
-      kinds: mix.kinds.map(({ name, meter }) => ({ name, ...meter.take(seconds) })),
-    };
+    if (this.rate === undefined || !this.measuring) this.runBackToBack();
+    else this.runAtRate(this.rate);
+    const ms = line.elapsedMs;
+    const lengths = mix.takeLengths();
+    if (this.measuring) this.ms += ms;
+    else this.forget(ms);
+    return { ms, lengths };
   }
 
-  tally(): Record<string, number> {
-    return this.client.tally;
+  startMeasuring(): void {
+    this.measuring = true;
+    this.thinkMs[0] = Number(this.client.params.thinkMicros) / 1000;
+  }
+
+  report() {
+    const { mix, ms, idleMs } = this;
+    return {
+      ms,
+      idleMs,
+      tally: this.client.tally,
+      profile: this.connection.profile(),
+      all: mix.all.figures,
+      kinds: mix.kinds.map(({ name, meter }) => ({ name, ...meter.figures })),
+    };
   }
 
   check(tally: Record<string, number>): string | undefined {
@@ -95,33 +115,61 @@ class ClientThread {
     this.connection.close();
   }
 
-  private runBackToBack(): number {
+  /** After every turn of the warm-up: done only once, at its end, it would undo compiled code. */
+  private forget(ms: number): void {
+    this.connection.profile();
+    this.mix.restart(ms);
+  }
+
+  private runBackToBack(): void {
     const { line, mix } = this;
     do mix.runOne();
     while (line.running);
-    return 0;
   }
 
-  /** A request that is late is not put off, so a stall shows in the latency of all behind it. */
-  private runAtRate(rate: number): number {
+  /**
+   * A request that is late is not put off, so a stall shows in the latency of all behind it. The
+   * timetable follows this thread's clock, so a backlog carries over to its next turn.
+   */
+  private runAtRate(rate: number): void {
     const { line, mix } = this;
     const { index, count } = this.client;
-    const start = performance.now();
-    let idleMs = 0;
-    for (let turn = index; line.running; turn += count) {
-      const dueAt = start + (1000 * turn) / rate;
+    const origin = performance.now() - line.elapsedMs - this.ms;
+    while (line.running) {
+      const dueAt = origin + (1000 * (index + count * this.offered)) / rate;
       const idleFrom = performance.now();
       let now = idleFrom;
       for (; now < dueAt && line.running; now = performance.now()) {
-        if (dueAt - now > SPIN_MS) sleep(Math.min(dueAt - now - SPIN_MS, LONGEST_NAP_MS));
+        if (dueAt - now > SPIN_MS) line.idle(dueAt - now - SPIN_MS);
       }
-      idleMs += now - idleFrom;
-      if (now >= dueAt) mix.runOne(dueAt);
+      this.idleMs += now - idleFrom;
+      if (now < dueAt) return;
+      mix.runOne(dueAt);
+      this.offered++;
     }
-    return idleMs;
   }
 }
 
-export type { ClientThread };
+let runner: Runner | undefined;
+const current = () => runner as Runner;
 
-serve(new ClientThread());
+const thread = {
+  load(orders: Orders): Promise<void> {
+    runner = new Runner();
+    return runner.load(orders);
+  },
+  prepare: () => current().prepare(),
+  run: () => current().run(),
+  startMeasuring: () => current().startMeasuring(),
+  report: () => current().report(),
+  check: (tally: Record<string, number>) => current().check(tally),
+  close(): void {
+    current().close();
+    runner = undefined;
+    collectGarbage();
+  },
+};
+
+export type ClientThread = typeof thread;
+
+serve(thread);

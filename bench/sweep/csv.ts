@@ -1,4 +1,4 @@
-import { type CellResult, type Sweep, TIME_USES } from './result.js';
+import { AIDS, type CellResult, rangeOf, type Sweep, TIME_USES } from './result.js';
 
 type Field = string | number | boolean | undefined;
 
@@ -35,6 +35,9 @@ export function formatCsv({ results, machine, seed, command }: Sweep): string {
       seed,
       command,
     }),
+    ...within('interval', rangeOf(r)),
+    ...pick(r, 'steady', 'priorityRuns'),
+    ...AIDS.map((aid): [string, Field] => [`aids.${aid}`, r.aids?.[aid]]),
   ];
   const rows = results.map(fieldsOf);
   const lines = [

@@ -6,6 +6,7 @@ import type { Cell, Scenario } from './result.js';
 import { type LoadedWorkload, parametersOf } from './sources.js';
 
 export interface Axes {
+  readonly title?: string;
   readonly protocols: readonly string[];
   readonly workloads: readonly LoadedWorkload[];
   readonly workers: readonly number[];
@@ -52,6 +53,7 @@ export function expandGrid(axes: Axes): Group[] {
           workload: loaded.workload.name,
           params,
           ...setup,
+          title: axes.title,
         })),
       })),
     ),

@@ -7,32 +7,33 @@ import { type RequestKind, ROLLBACK } from '../../workloads/workload.js';
 const SAMPLES_A_SECOND = 20_000;
 
 /** Counts requests, and times every nth. */
-export class Meter {
-  count = 0;
-  latencyNanos = createHistogram();
+class Meter {
+  readonly figures = { count: 0, latencyNanos: createHistogram() };
+  /** The sum of this turn's durations, and of their squares, as estimated from the sample. */
+  readonly lengths = { ms: 0, squares: 0 };
   private every = 1;
   private left = 1;
 
   /** Counts a request, and says whether to time it. */
   isDue(): boolean {
-    this.count++;
+    this.figures.count++;
     if (--this.left > 0) return false;
     this.left = this.every;
     return true;
   }
 
   record(ms: number): void {
-    this.latencyNanos.record(Math.max(1, Math.round(ms * 1e6)));
+    this.figures.latencyNanos.record(Math.max(1, Math.round(ms * 1e6)));
+    this.lengths.ms += this.every * ms;
+    this.lengths.squares += this.every * ms * ms;
   }
 
-  /** Hands over a lap's figures, and suits the sampling to their rate. */
-  take(seconds: number) {
-    const { count, latencyNanos } = this;
-    this.every = Math.max(1, Math.ceil(count / seconds / SAMPLES_A_SECOND));
-    this.count = 0;
+  /** Suits the sampling to the rate of the last `ms`, and starts the figures again. */
+  restart(ms: number): void {
+    this.every = Math.max(1, Math.ceil((1000 * this.figures.count) / ms / SAMPLES_A_SECOND));
     this.left = 1;
-    this.latencyNanos = createHistogram();
-    return { count, latencyNanos };
+    this.figures.count = 0;
+    this.figures.latencyNanos.reset();
   }
 }
 
@@ -75,6 +76,22 @@ export class Mix {
     const ms = performance.now() - since;
     if (timesAll) this.all.record(ms);
     if (timesKind) meter.record(ms);
+  }
+
+  /** Returns the turn's `lengths`. They are taken by kind, since a rare kind is timed every time. */
+  takeLengths(): Meter['lengths'] {
+    const total = { ms: 0, squares: 0 };
+    for (const { meter } of this.kinds) {
+      total.ms += meter.lengths.ms;
+      total.squares += meter.lengths.squares;
+      meter.lengths.ms = meter.lengths.squares = 0;
+    }
+    return total;
+  }
+
+  restart(ms: number): void {
+    this.all.restart(ms);
+    for (const { meter } of this.kinds) meter.restart(ms);
   }
 
   private draw() {

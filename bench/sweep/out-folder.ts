@@ -4,6 +4,7 @@ import { invalid } from '../../runtime/errors.js';
 import { appendText, readText, replaceText } from '../files.js';
 import { renderReport } from '../report/render.js';
 import { formatCsv } from './csv.js';
+import { ownDigest, workloadDigest } from './digest.js';
 import type { Sweep } from './result.js';
 import type { LoadedWorkload } from './sources.js';
 import type { Entry, Heading } from './sweep.js';
@@ -13,6 +14,7 @@ const basisOf = ({
   machine,
   seconds,
   warmupSeconds,
+  untilSteady,
   seed,
   heapBytes,
 }: Heading): Record<string, unknown> => ({
@@ -22,14 +24,19 @@ const basisOf = ({
   lockpoint: machine.lockpoint,
   seconds,
   warmupSeconds,
+  untilSteady,
   seed,
   heapBytes,
 });
+
+type SavedEntry = Entry & { readonly digest?: string };
 
 /** Where a sweep saves. `runs.jsonl` has its basis and then a line a repeat; the rest is made from that. */
 export class OutFolder {
   readonly report: string;
   private readonly runs: string;
+  /** By the workload's name. */
+  private readonly digests = new Map<string, string | undefined>();
 
   constructor(private readonly path: string) {
     this.runs = join(path, 'runs.jsonl');
@@ -42,23 +49,31 @@ export class OutFolder {
     workloads: readonly LoadedWorkload[],
     fresh: boolean,
   ): Promise<Entry[]> {
-    const basis = basisOf(heading);
+    const basis: Record<string, unknown> = { ...basisOf(heading), code: ownDigest() };
     const [saved = basis, ...entries] = fresh ? [] : await this.readLines();
     const refuse = (why: string) =>
       invalid(`${this.path} holds a sweep ${why}; use another folder, or --fresh to replace it`);
+    if (saved.code !== basis.code) throw refuse("of another version of the protocols' code");
     const changed = Object.keys(basis).find((name) => saved[name] !== basis[name]);
     if (changed) throw refuse(`with ${changed} ${saved[changed]}, not ${basis[changed]}`);
-    for (const { workload, digest } of workloads) {
-      const isStale = (entry: Entry) =>
+    for (const loaded of workloads) {
+      const [{ workload }, digest] = [loaded, workloadDigest(loaded)];
+      this.digests.set(workload.name, digest);
+      const isStale = (entry: SavedEntry) =>
         entry.cell.workload === workload.name && entry.digest !== digest;
-      if (entries.some(isStale)) throw refuse(`of another version of ${workload.name}`);
+      if (entries.some(isStale))
+        throw refuse(`of another version of ${workload.name}, or of a file that it imports`);
     }
     replaceText(this.runs, [basis, ...entries].map(lineOf).join(''));
     return entries;
   }
 
-  add(entry: Entry): void {
-    appendText(this.runs, lineOf(entry));
+  add(entries: readonly Entry[]): void {
+    const saved = entries.map((entry) => ({
+      ...entry,
+      digest: this.digests.get(entry.cell.workload),
+    }));
+    appendText(this.runs, saved.map(lineOf).join(''));
   }
 
   save(sweep: Sweep): void {
@@ -71,7 +86,7 @@ export class OutFolder {
   }
 
   /** A last line with no end was cut off as it was written, and is run again. */
-  private async readLines(): Promise<[Record<string, unknown>?, ...Entry[]]> {
+  private async readLines(): Promise<[Record<string, unknown>?, ...SavedEntry[]]> {
     const lines = existsSync(this.runs) ? (await readText(this.runs)).split('\n').slice(0, -1) : [];
     const parse = (line: string, i: number) => {
       try {

@@ -1,7 +1,10 @@
 // What a sweep finds. The report's page uses this too, so it imports nothing of Node's.
+import { listOf } from '../format.js';
 
 /** All that decides a measurement, but for the protocol. */
 export interface Scenario {
+  /** Only the tour's scenarios have one. */
+  readonly title?: string;
   readonly workload: string;
   readonly params: Readonly<Record<string, number | boolean | string>>;
   readonly workers: number;
@@ -24,6 +27,16 @@ export interface Latency {
 
 export const TIME_USES = ['useful', 'waiting', 'aborted', 'backoff', 'log', 'idle'] as const;
 
+export type TimeUse = (typeof TIME_USES)[number];
+
+export const AIDS = ['priority', 'backoff', 'convoy', 'prefetch'] as const;
+export type Aid = (typeof AIDS)[number];
+
+export interface Interval {
+  readonly low: number;
+  readonly high: number;
+}
+
 export interface HotKey {
   readonly table: string;
   readonly key: unknown;
@@ -34,6 +47,8 @@ export interface HotKey {
 export interface Run {
   /** Commits a second. */
   readonly throughput: number;
+  /** False if it was still speeding up. */
+  readonly steady: boolean;
   readonly commits: number;
   readonly aborts: number;
   readonly abortsByReason: Record<string, number>;
@@ -44,7 +59,9 @@ export interface Run {
   /** For each kind of request: how many ended a second, and how long they took. */
   readonly classes: Record<string, { throughput: number; latencyMicros: Latency }>;
   /** Shares of the workers' time. */
-  readonly time: Record<(typeof TIME_USES)[number], number>;
+  readonly time: Record<TimeUse, number>;
+  /** The shares of it that the runtime's aids took. They lie within those of `time`. */
+  readonly aids: Record<Aid, number>;
   readonly hottestKeys: HotKey[];
   readonly wastedOperations: number;
   readonly longestRetryStreak: number;
@@ -54,12 +71,17 @@ export interface Run {
 }
 
 /** A cell's runs together: totals of counts, medians of rates and latencies, the most of the rest. */
-export interface CellResult extends Cell, Run {
+export interface CellResult extends Cell, Omit<Run, 'steady' | 'aids'> {
   readonly isolation: string;
   readonly family: string;
+  /** Each repeat's, with the machine's drift from repeat to repeat taken out. */
   readonly throughputs: number[];
   /** The lowest and the highest of those. */
   readonly spread: { min: number; max: number };
+  /** At 95%. A file from before cells took turns has none of these three. */
+  readonly interval?: Interval;
+  readonly steady?: boolean;
+  readonly aids?: Run['aids'];
   /** Aborts over attempts. */
   readonly abortRate: number;
   readonly invariant: 'held' | 'violated';
@@ -85,6 +107,8 @@ export interface Machine {
 export interface Method {
   readonly seconds: number;
   readonly warmupSeconds: number;
+  /** Whether a warm-up ends as soon as the rate is steady, so that `warmupSeconds` is its limit. */
+  readonly untilSteady: boolean;
   readonly repeats: number;
   readonly seed: number;
   readonly heapBytes: number;
@@ -97,6 +121,13 @@ export interface Sweep extends Method {
   readonly notes: string[];
   readonly results: CellResult[];
   readonly failures: Failure[];
+}
+
+/** Beside pauses this long, it hardly matters how well a transaction's code is compiled. */
+const SLEEPY_MICROS = 500;
+
+export function isSleepy({ params }: Scenario): boolean {
+  return Number(params.thinkMicros) >= SLEEPY_MICROS;
 }
 
 export function describeScenario(scenario: Scenario, shown = Object.keys(scenario.params)): string {
@@ -115,22 +146,67 @@ export function groupBy<Item>(
   keyOf: (item: Item) => string,
 ): Map<string, Item[]> {
   const groups = new Map<string, Item[]>();
-  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+  }
   return groups;
 }
 
+/** The interval, or where there is none the spread. */
+export function rangeOf({ interval, spread }: CellResult): Interval {
+  return interval ?? { low: spread.min, high: spread.max };
+}
+
+/** Half the width of that, as a share of the throughput. */
+export function marginOf(result: CellResult): number {
+  const { low, high } = rangeOf(result);
+  return (high - low) / 2 / result.throughput || 0;
+}
+
+/** Why no verdict can be given among these, if none can. */
+export function doubtAbout(results: readonly CellResult[]): string | undefined {
+  if (results.some(({ interval }) => !interval)) return 'the cells did not take turns';
+  if (results.some(({ throughputs }) => throughputs.length < 2)) return 'there was one repeat';
+  const unsteady = [...new Set(results.filter((r) => !r.steady).map(({ protocol }) => protocol))];
+  if (unsteady.length === 0) return undefined;
+  return `${listOf(unsteady)} ${unsteady.length > 1 ? 'were' : 'was'} still speeding up`;
+}
+
+export function isFaster(result: CellResult, other: CellResult): boolean {
+  return !doubtAbout([result, other]) && rangeOf(result).low > rangeOf(other).high;
+}
+
 /**
- * Of one scenario's serializable protocols: the fastest, and all whose spread reaches its own. It is
- * the winner only if it is alone, and every one of them had repeats to show a spread.
+ * One scenario's serializable protocols, fastest first. The leaders are those whose intervals reach
+ * the fastest one's. A lone leader is the winner, unless there is a doubt.
  */
-export function leadersOf(results: readonly CellResult[]): {
-  leaders: CellResult[];
-  winner?: CellResult;
-} {
+export function rankingOf(results: readonly CellResult[]) {
   const ranked = results
     .filter(({ isolation, brokenPromise }) => isolation === 'serializable' && !brokenPromise)
     .sort((a, b) => b.throughput - a.throughput);
-  const leaders = ranked.filter(({ spread }) => spread.max >= ranked[0].spread.min);
-  const isClear = leaders.length === 1 && ranked.every(({ throughputs }) => throughputs.length > 1);
-  return { leaders, winner: isClear ? leaders[0] : undefined };
+  const leaders = ranked.filter((result) => rangeOf(result).high >= rangeOf(ranked[0]).low);
+  const doubt = doubtAbout(ranked);
+  return {
+    ranked,
+    leaders,
+    doubt,
+    winner: leaders.length === 1 && !doubt ? leaders[0] : undefined,
+  };
+}
+
+/** What took most of the time that was neither useful nor idle. */
+export function mainLoss({ time }: CellResult): { use: TimeUse; share: number } {
+  const losses = TIME_USES.filter((use) => use !== 'useful' && use !== 'idle');
+  const [use] = losses.sort((a, b) => time[b] - time[a]);
+  return { use, share: time[use] };
+}
+
+const TELLING_AID = 0.05;
+
+/** The aids that took enough of the time to have a say in the result, the greatest first. */
+export function aidsThatMattered({ aids }: CellResult): [Aid, number][] {
+  return AIDS.map((aid): [Aid, number] => [aid, aids?.[aid] ?? 0])
+    .filter(([, share]) => share >= TELLING_AID)
+    .sort(([, a], [, b]) => b - a);
 }

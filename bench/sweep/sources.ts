@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { basename } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -6,14 +5,12 @@ import { invalid, messageOf, show } from '../../runtime/errors.js';
 import { WORKLOADS } from '../../workloads/registry.js';
 import { defineWorkload, type Parameter, type Workload } from '../../workloads/workload.js';
 import { readText } from '../files.js';
-import { readYcsbFile } from './ycsb-file.js';
 
 export interface LoadedWorkload {
   /** What was typed after `--workload`. */
   readonly source: string;
   readonly workload: Workload;
-  /** Of a file's text, so that a sweep does not resume with another workload under the same name. */
-  readonly digest?: string;
+  readonly origin: 'built-in' | 'module' | 'properties';
   readonly notes: readonly string[];
 }
 
@@ -29,20 +26,18 @@ export function parametersOf(workload: Workload): Record<string, Parameter> {
 
 /** A built-in workload by its name; or by its path a module, or a YCSB property file. */
 export async function loadWorkload(source: string): Promise<LoadedWorkload> {
-  const builtIn = WORKLOADS.find(({ name }) => name === source);
-  if (builtIn) return { source, workload: builtIn, notes: [] };
+  const builtIn = WORKLOADS.get(source);
+  if (builtIn) return { source, workload: await builtIn(), origin: 'built-in', notes: [] };
   if (!existsSync(source) && !/[./\\]/.test(source)) {
-    const names = WORKLOADS.map(({ name }) => name).join(', ');
+    const names = [...WORKLOADS.keys()].join(', ');
     throw invalid(`unknown workload ${show(source)}; choose from ${names}, or give a file`);
   }
   const text = await readText(source);
-  const digest = createHash('sha256').update(text).digest('hex').slice(0, 16);
   try {
-    const isModule = /\.[cm]?[jt]s$/.test(source);
-    const read = isModule
-      ? { workload: await importWorkload(source), notes: [] }
-      : readYcsbFile(basename(source), text);
-    return { source, digest, ...read };
+    if (/\.[cm]?[jt]s$/.test(source))
+      return { source, workload: await importWorkload(source), origin: 'module', notes: [] };
+    const { readYcsbFile } = await import('./ycsb-file.js');
+    return { source, origin: 'properties', ...readYcsbFile(basename(source), text) };
   } catch (error) {
     throw invalid(`${source}: ${messageOf(error)}`);
   }

@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import type { Isolation } from '../../index.js';
 import { familyOf, isAtLeast, isolationOf } from '../protocol-names.js';
 import {
+  AIDS,
   type Cell,
   type CellResult,
   groupBy,
@@ -10,15 +11,9 @@ import {
   type Run,
   TIME_USES,
 } from './result.js';
+import { type Estimate, mean, median, sum } from './statistics.js';
 
 const HOTTEST_KEYS = 5;
-
-export function median(values: readonly number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
-
-export const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
 
 export function addCounts(
   all: readonly Readonly<Record<string, number>>[],
@@ -42,7 +37,17 @@ function medianLatency(of: readonly { latencyMicros: Latency }[]): Latency {
   return { p50: at('p50'), p99: at('p99'), p999: at('p999') };
 }
 
-export function summarise(cell: Cell, runs: readonly Run[], holdsFrom: Isolation): CellResult {
+function meanShares<Name extends string>(names: readonly Name[], all: Record<Name, number>[]) {
+  const shareOf = (name: Name) => Number(mean(all.map((shares) => shares[name])).toFixed(4));
+  return Object.fromEntries(names.map((name) => [name, shareOf(name)])) as Record<Name, number>;
+}
+
+export function summarise(
+  cell: Cell,
+  runs: readonly Run[],
+  estimate: Estimate,
+  holdsFrom: Isolation,
+): CellResult {
   type Figure = { [Name in keyof Run]-?: Run[Name] extends number ? Name : never }[keyof Run];
   const all = (name: Figure) => runs.map((run) => run[name]);
   const [commits, aborts, rollbacks] = [
@@ -50,27 +55,26 @@ export function summarise(cell: Cell, runs: readonly Run[], holdsFrom: Isolation
     sum(all('aborts')),
     sum(all('rollbacks')),
   ];
-  const throughputs = all('throughput');
+  const { throughputs } = estimate;
   const isolation = isolationOf(cell.protocol);
   const violation = runs.find((run) => run.violation)?.violation;
+  const levelled = (rate: number, i: number) => rate * (throughputs[i] / runs[i].throughput || 1);
   const classes = [...new Set(runs.flatMap((run) => Object.keys(run.classes)))].map((name) => {
-    const throughput = median(runs.map((run) => run.classes[name]?.throughput ?? 0));
+    const throughput = Math.round(
+      median(runs.map((run, i) => levelled(run.classes[name]?.throughput ?? 0, i))),
+    );
     return [
       name,
       { throughput, latencyMicros: medianLatency(runs.flatMap((run) => run.classes[name] ?? [])) },
     ];
   });
-  const time = TIME_USES.map((use) => [
-    use,
-    Number((sum(runs.map((run) => run.time[use])) / runs.length).toFixed(4)),
-  ]);
   return {
     ...cell,
     isolation,
     family: familyOf(cell.protocol),
-    throughput: median(throughputs),
-    throughputs,
+    ...estimate,
     spread: { min: Math.min(...throughputs), max: Math.max(...throughputs) },
+    steady: 2 * runs.filter(({ steady }) => steady).length >= runs.length,
     commits,
     aborts,
     abortRate: aborts / (commits + aborts + rollbacks) || 0,
@@ -79,7 +83,14 @@ export function summarise(cell: Cell, runs: readonly Run[], holdsFrom: Isolation
     priorityRuns: sum(all('priorityRuns')),
     latencyMicros: medianLatency(runs),
     classes: Object.fromEntries(classes),
-    time: Object.fromEntries(time),
+    time: meanShares(
+      TIME_USES,
+      runs.map(({ time }) => time),
+    ),
+    aids: meanShares(
+      AIDS,
+      runs.map(({ aids }) => aids),
+    ),
     hottestKeys: hottestOf(runs.flatMap((run) => run.hottestKeys)),
     wastedOperations: sum(all('wastedOperations')),
     longestRetryStreak: Math.max(...all('longestRetryStreak')),

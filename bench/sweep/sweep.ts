@@ -1,81 +1,130 @@
 import type { Isolation } from '../../index.js';
 import { messageOf } from '../../runtime/errors.js';
+import { Random } from '../../workloads/random.js';
+import { Crews } from './crews.js';
 import type { Group } from './grid.js';
-import { type Conditions, measure } from './measure.js';
+import type { Conditions } from './instance.js';
 import { type Cell, type Failure, groupBy, type Run, type Sweep } from './result.js';
-import type { LoadedWorkload } from './sources.js';
+import { estimate } from './statistics.js';
 import { summarise } from './summary.js';
+import { runWave } from './wave.js';
 
-/** A finished repeat, with all that is needed to make a result of it later. */
+/** A cell's finished repeat, with all that is needed to make a result of it later. */
 export interface Entry {
   readonly cell: Cell;
-  readonly digest?: string;
   readonly holdsFrom: Isolation;
+  readonly repeat: number;
+  /** What its rate is multiplied by, to stand beside those of its repeat's first wave. */
+  readonly scale: number;
   readonly run: Run;
 }
 
-export interface Turn {
-  readonly cell: Cell;
-  readonly loaded: LoadedWorkload;
+/** One repeat of one scenario. */
+export interface Heat extends Group {
+  readonly repeat: number;
 }
 
 export type Heading = Omit<Sweep, 'results' | 'failures'>;
 
+const keyOf = (cell: Cell) => JSON.stringify(cell);
+const scenarioOf = (cell: Cell) => keyOf({ ...cell, protocol: '' });
+const scaledRate = ({ run, scale }: Entry) => run.throughput * scale;
+
 /** Runs a grid's repeats, and keeps what they find. */
 export class SweepRunner {
-  private readonly failures: Failure[] = [];
+  private readonly failures = new Map<string, Failure>();
+  /** In the order in which results are given. */
+  private readonly byCell: Map<string, Entry[]>;
+  private readonly random: Random;
+  private readonly crews = new Crews();
 
-  /** `entries` are those of an earlier sweep that this one goes on from. */
+  /** `earlier` are the entries of a sweep that this one goes on from. */
   constructor(
     private readonly heading: Heading,
-    private readonly entries: Entry[],
-  ) {}
-
-  /**
-   * The repeats still to run. Every protocol of a group has its first before any has its second, so
-   * that a machine which drifts does not favour one.
-   */
-  plan(groups: readonly Group[]): Turn[] {
-    const done = groupBy(this.entries, ({ cell }) => JSON.stringify(cell));
-    return groups.flatMap(({ loaded, cells }) =>
-      Array.from({ length: this.heading.repeats }, (_, repeat) =>
-        cells
-          .filter((cell) => repeat >= (done.get(JSON.stringify(cell))?.length ?? 0))
-          .map((cell) => ({ cell, loaded })),
-      ).flat(),
-    );
+    private readonly groups: readonly Group[],
+    earlier: readonly Entry[] = [],
+  ) {
+    const keys = groups.flatMap(({ cells }) => cells.map(keyOf));
+    this.byCell = new Map([
+      ...keys.map((key): [string, Entry[]] => [key, []]),
+      ...groupBy(earlier, ({ cell }) => keyOf(cell)),
+    ]);
+    this.random = new Random(heading.seed);
   }
 
-  /** A cell that fails is noted, and has no more turns. */
-  async take({ cell, loaded }: Turn, conditions: Conditions): Promise<Entry | undefined> {
-    if (this.hasFailed(cell)) return undefined;
-    try {
-      const run = await measure(cell, loaded, conditions);
-      const entry = { cell, digest: loaded.digest, holdsFrom: loaded.workload.holdsFrom, run };
-      this.entries.push(entry);
-      return entry;
-    } catch (error) {
-      this.failures.push({ ...cell, error: messageOf(error) });
-      return undefined;
+  /** What is still to run. A scenario's repeats lie far apart, so as to meet the machine's moods. */
+  plan(): Heat[] {
+    return Array.from({ length: this.heading.repeats }, (_, repeat) =>
+      this.groups.map((group) => ({ ...group, repeat, cells: this.pending(group.cells, repeat) })),
+    )
+      .flat()
+      .filter(({ cells }) => cells.length > 0);
+  }
+
+  /** Runs a heat in as few waves as fit. A cell that fails is noted, and has no more turns. */
+  async run(heat: Heat, conditions: Conditions, save = (_: Entry[]) => {}): Promise<void> {
+    const { loaded, repeat } = heat;
+    const fail = (cell: Cell, error: unknown) =>
+      this.failures.set(keyOf(cell), { ...cell, error: messageOf(error) });
+    await this.crews.startRepeat(repeat);
+    for (;;) {
+      const cells = this.pending(heat.cells, repeat);
+      if (cells.length === 0) return;
+      const link = this.linkFor(cells[0], repeat);
+      const queue = [...(link ? [link.cell] : []), ...this.random.shuffled(cells)];
+      const runs = await runWave(queue, loaded, conditions, this.crews, this.random, fail);
+      if (link && !runs.has(link.cell)) continue;
+      const linkRate = link && runs.get(link.cell)?.throughput;
+      const scale = linkRate ? scaledRate(link) / linkRate : 1;
+      const { holdsFrom } = loaded.workload;
+      const entries = cells.flatMap((cell) => {
+        const run = runs.get(cell);
+        return run ? { cell, holdsFrom, repeat, scale, run } : [];
+      });
+      for (const entry of entries) this.byCell.get(keyOf(entry.cell))?.push(entry);
+      save(entries);
     }
+  }
+
+  close(): Promise<void> {
+    return this.crews.stop();
   }
 
   /** All so far. A cell that was interrupted has fewer `throughputs` than there are repeats. */
   get sweep(): Sweep {
-    const byCell = groupBy(this.entries, ({ cell }) => JSON.stringify(cell));
-    const results = [...byCell.values()].map((same) =>
-      summarise(
-        same[0].cell,
-        same.map(({ run }) => run),
-        same[0].holdsFrom,
-      ),
-    );
-    return { ...this.heading, results, failures: this.failures };
+    const measured = [...this.byCell.values()].filter(({ length }) => length > 0);
+    const scenarios = [...groupBy(measured, ([{ cell }]) => scenarioOf(cell)).values()];
+    const results = scenarios.flatMap((cells) => {
+      const rates = cells.map((own) => new Map(own.map((e) => [e.repeat, scaledRate(e)])));
+      return estimate(rates, isPaced(cells[0][0].cell)).map((figures, i) => {
+        const [{ cell, holdsFrom }] = cells[i];
+        const runs = cells[i].map(({ run }) => run);
+        return summarise(cell, runs, figures, holdsFrom);
+      });
+    });
+    return { ...this.heading, results, failures: [...this.failures.values()] };
   }
 
-  private hasFailed(cell: Cell): boolean {
-    return this.failures.some(
-      ({ error: _, ...failed }) => JSON.stringify(failed) === JSON.stringify(cell),
-    );
+  private pending(cells: readonly Cell[], repeat: number): Cell[] {
+    const isDone = (key: string) =>
+      this.failures.has(key) || this.byCell.get(key)?.some((entry) => entry.repeat === repeat);
+    return cells.filter((cell) => !isDone(keyOf(cell)));
   }
+
+  /** A cell of this heat that has already run. It runs again, to tell how the machine has drifted. */
+  private linkFor(cell: Cell, repeat: number): Entry | undefined {
+    if (!isPaced(cell)) return undefined;
+    const isFit = (entry: Entry) =>
+      entry.repeat === repeat &&
+      entry.run.throughput > 0 &&
+      scenarioOf(entry.cell) === scenarioOf(cell) &&
+      !this.failures.has(keyOf(entry.cell));
+    const fit = [...this.byCell.values()].flat().filter(isFit);
+    return fit.find(({ scale }) => scale === 1) ?? fit[0];
+  }
+}
+
+/** Whether the machine sets its pace. At a fixed rate, a cell's figure says nothing of the machine. */
+function isPaced({ rate }: Cell): boolean {
+  return rate === undefined;
 }

@@ -1,14 +1,17 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { protocols } from '../../dist/index.js';
-import { CLI, expectRefusal, lockpoint, lockpointJson } from '../support/cli.js';
+import { CLI, expectRefusal, lockpoint, lockpointJson, scratchFolder } from '../support/cli.js';
+import { LONG } from '../support/extras.js';
 
 test('comma lists multiply into a grid, and each cell has its figures', () => {
   const { machine, results } = lockpointJson(
-    'bench --protocol silo,2pl-rigorous:no-wait --set rows=1000 --set batch=false,true --workers 2 --seconds 0.05',
+    'bench --protocol silo,2pl-rigorous:no-wait --set rows=1000 --set batch=false,true --workers 2 --seconds 0.05 --warmup 0.02',
   );
   expect(machine.cores).toBe(availableParallelism());
   expect(results.map(({ protocol, params }) => `${protocol} ${params.batch}`)).toEqual([
@@ -28,6 +31,9 @@ test('comma lists multiply into a grid, and each cell has its figures', () => {
       writeRatio: 0.1,
     });
     expect(cell.throughput).toBe(cell.throughputs.toSorted((a, b) => a - b)[1]);
+    expect(cell.interval.low).toBeLessThan(cell.throughput);
+    expect(cell.interval.high).toBeGreaterThan(cell.throughput);
+    expect(cell.steady).toBe(false);
     expect(commits).toBeGreaterThan(0);
     expect(cell.abortRate).toBe(aborts / (aborts + commits));
     expect(Object.values(cell.abortsByReason).reduce((a, b) => a + b, 0)).toBe(aborts);
@@ -38,7 +44,7 @@ test('comma lists multiply into a grid, and each cell has its figures', () => {
 
 test('on eight accounts there are aborts, the total holds, and under none it does not', () => {
   const { results } = lockpointJson(
-    `bench --protocol silo,2pl-rigorous,2pl-rigorous:no-wait,none --workload bank --set accounts=8 --set thinkMicros=50 --workers 2,8 --seconds 0.3 --repeats 1`,
+    `bench --protocol silo,2pl-rigorous,2pl-rigorous:no-wait,none --workload bank --set accounts=8 --set thinkMicros=50 --workers 2,8 --seconds 0.3 --warmup 0 --repeats 1`,
   );
   expect(results).toHaveLength(8);
   for (const { protocol, workers, aborts, invariant, oversubscribed, latencyMicros } of results) {
@@ -51,7 +57,7 @@ test('on eight accounts there are aborts, the total holds, and under none it doe
 
 test("ycsb's invariant can fail", () => {
   const { results } = lockpointJson(
-    `bench --protocol none --set rows=4 --set ops=4 --set writeRatio=1 --workers 4 --seconds 0.5 --repeats 1`,
+    `bench --protocol none --set rows=4 --set ops=4 --set writeRatio=1 --workers 4 --seconds 0.5 --warmup 0.5 --repeats 1`,
   );
   expect(results[0]).toMatchObject({ invariant: 'violated', brokenPromise: false });
 });
@@ -59,12 +65,38 @@ test("ycsb's invariant can fail", () => {
 test('the table stars a serializable protocol, and marks a crowded cell', () => {
   const crowd = availableParallelism() + 1;
   const { stdout, stderr } = lockpoint(
-    `bench --protocol none,serial --workload bank --workers ${crowd} --seconds 0.05 --repeats 2`,
+    `bench --protocol none,serial --workload bank --set thinkMicros=500 --workers ${crowd} --seconds 0.05 --repeats 2`,
   );
   expect(stdout).toMatch(/^★ +serial +[\d,]+ +\d+% +█/m);
   expect(stdout).toContain('more workers than cores');
   expect(stderr).toBe('');
 });
+
+test('convoy=off leaves out the pause that breaks up a convoy', () => {
+  const crowd = 4 * availableParallelism();
+  const { results } = lockpointJson(
+    `bench --protocol serial,serial:convoy=off --workload bank --workers ${crowd} --seconds 0.2 --warmup 0 --repeats 1`,
+  );
+  expect(results.map(({ aids }) => aids.convoy > 0)).toEqual([true, false]);
+});
+
+test.runIf(LONG)(
+  'the tour opens with a finding for each of its scenarios',
+  { timeout: 400_000 },
+  () => {
+    const out = scratchFolder();
+    const { status, stdout } = lockpoint(`bench --tour --out ${out}`);
+    expect(status).toBe(0);
+    expect(stdout).toMatch(
+      /\n\nLittle contention: .*\n\nHot writes: .*\n\nLong readers.*: .*\n\nInteractive.*: .*cores/s,
+    );
+    const { results } = JSON.parse(readFileSync(join(out, 'results.json'), 'utf8'));
+    expect(results.map(({ throughputs }) => throughputs.length)).toEqual(Array(22).fill(3));
+    expect(
+      results.filter(({ invariant }) => invariant !== 'held').map(({ protocol }) => protocol),
+    ).toEqual(['none', 'none']);
+  },
+);
 
 test.each([
   ['bench --protocol slio', /unknown protocol 'slio'; choose from .*silo/],
@@ -77,6 +109,7 @@ test.each([
   ['bench --workers 2,0', /--workers is a whole number from 1/],
   ['bench --seconds soon', /--seconds is a number/],
   ['bench --protocl silo', /choose from .*--protocol/],
+  ['bench --tour --workload bank', /--tour chooses its own workloads/],
   ['bench --seed', /argument missing/],
   ['bench silo', /too many arguments/],
   ['bnech', /unknown command 'bnech'; choose from .*bench/],

@@ -10,7 +10,7 @@ test.runIf(has('chromium', chromium))(
   async () => {
     const folder = scratchFolder();
     const grid =
-      '--protocol silo,serial,none --workers 1,2 --set counters=1,9 --seconds 0.03 --warmup 0 --repeats 1';
+      '--protocol silo,serial,none --workers 1,2,5 --set counters=1,9 --seconds 0.03 --warmup 0 --repeats 1';
     const sweep = lockpointJson(
       `bench --workload ${join(ROOT, 'test/bench/own-workload.js')} ${grid} --out ${folder}`,
     );
@@ -34,14 +34,27 @@ test.runIf(has('chromium', chromium))(
     expect(await page.locator('figure > svg').count()).toBeGreaterThan(10);
     expect(await page.locator('.map th').first().textContent()).toBe(sweep.results[0].workload);
     expect(await page.locator('img, b').count()).toBe(0);
-    expect(await page.getByText('2.00 ×').count()).toBe(12);
+    expect(await page.getByText('2.00 ×').count()).toBe(18);
+
+    const paper = page.locator('svg[aria-label="Throughput against workers"]');
+    const labels = () => paper.locator('[aria-label="text"] text').allTextContents();
+    expect((await labels()).sort()).toEqual(['none †', 'serial', 'silo']);
+    await page.locator('#plot-workers-serial').uncheck();
+    expect((await labels()).sort()).toEqual(['none †', 'silo']);
+    const ticks = await paper
+      .locator('[aria-label="x-axis tick"] path')
+      .evaluateAll((marks) => marks.map((mark) => mark.getBoundingClientRect().x));
+    expect((ticks[2] - ticks[1]) / (ticks[1] - ticks[0])).toBeCloseTo(3, 1);
+    expect(await page.locator('#findings').textContent()).toContain(
+      'No verdict, since there was one repeat',
+    );
 
     const table = page.locator('section').last();
     const protocols = () => table.locator('td:first-child').allTextContents();
     await table.getByRole('button', { name: 'protocol' }).click();
     expect([...new Set(await protocols())]).toEqual(['none †', 'serial', 'silo']);
     await page.getByLabel('not serializable').uncheck();
-    expect(await protocols()).toHaveLength(8);
+    expect(await protocols()).toHaveLength(12);
     await page.locator('#choose-workers').selectOption('2');
     expect(await page.locator('h2', { hasText: 'on 2 workers: counters=1' }).count()).toBe(1);
 
@@ -53,6 +66,16 @@ test.runIf(has('chromium', chromium))(
     expect(readFileSync(join(folder, 'report.html'), 'utf8')).not.toContain('<img src=x');
   },
 );
+
+test.runIf(has('chromium', chromium))('results of format 1 draw, with no verdict', async () => {
+  const saved = join(ROOT, 'test/fixtures/format-1-sweep');
+  const { report } = lockpointJson(['report', saved, '--out', join(scratchFolder(), 'old.html')]);
+  const { page, trouble } = await openPage(report);
+  expect(await page.locator('#findings').textContent()).toContain('the cells did not take turns');
+  expect(await page.locator('section').last().locator('tbody tr').count()).toBe(4);
+  expect(await page.getByText('with the spread of the repeats').count()).toBe(2);
+  expect(trouble).toEqual([]);
+});
 
 test.each([
   ['{', /is not the JSON that lockpoint bench writes/],

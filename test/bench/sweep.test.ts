@@ -1,8 +1,8 @@
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { spawnSync } from 'node:child_process';
+import { appendFileSync, cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parseProperties } from '../../dist/bench/sweep/properties.js';
-import { leadersOf } from '../../dist/bench/sweep/result.js';
 import { expectRefusal, lockpoint, lockpointJson, ROOT, scratchFolder } from '../support/cli.js';
 
 const OWN = `bench --workload ${join(ROOT, 'test/bench/own-workload.js')} --workers 2 --seconds 0.15 --warmup 0`;
@@ -81,22 +81,67 @@ test('a sweep takes turns, saves as it goes, resumes, and keeps text as text', (
   const before = JSON.parse(read('results.json')).results;
   expect(lockpoint(sweep).stdout).toMatch(/^1 run, after the 3 already saved/);
   const after = JSON.parse(read('results.json')).results;
-  expect([after[0], after[1].throughputs.length]).toEqual([before[0], 2]);
+  expect([after[0].commits, after[1].throughputs.length]).toEqual([before[0].commits, 2]);
+  expect(read('runs.jsonl').split('\n').slice(0, 4)).toEqual(lines.slice(0, 4));
   expectRefusal(
     `${sweep} --seed 2`,
     /holds a sweep with seed 1, not 2; use another folder, or --fresh/,
   );
 });
 
-test('no winner is named where spreads overlap, or there are none', () => {
-  const cell = (protocol, throughputs, isolation = 'serializable') => {
-    const spread = { min: Math.min(...throughputs), max: Math.max(...throughputs) };
-    return { protocol, isolation, throughputs, throughput: throughputs[0], spread };
-  };
-  const winner = (...cells) => leadersOf(cells).winner?.protocol;
-  expect(winner(cell('a', [8, 9]), cell('b', [10, 12]), cell('c', [20, 21], 'none'))).toBe('b');
-  expect(winner(cell('a', [5, 11]), cell('b', [10, 12]))).toBeUndefined();
-  expect(winner(cell('a', [5]), cell('b', [10]))).toBeUndefined();
+test('cells that do not fit in memory together run in waves that share one', () => {
+  const out = scratchFolder();
+  const { results } = lockpointJson(
+    `${OWN} --protocol silo,mvto,serial,occ --repeats 1 --memory-bytes 1 --out ${out}`,
+  );
+  const entries = readFileSync(join(out, 'runs.jsonl'), 'utf8')
+    .trim()
+    .split('\n')
+    .slice(1)
+    .map((line) => JSON.parse(line));
+  expect(entries.map(({ scale }) => scale === 1)).toEqual([true, true, false, false]);
+  expect(results.map(({ protocol }) => protocol)).toEqual(['silo', 'mvto', 'serial', 'occ']);
+  for (const { cell, run, scale } of entries) {
+    const { throughputs } = results.find(({ protocol }) => protocol === cell.protocol);
+    expect(throughputs).toEqual([Math.round(run.throughput * scale)]);
+  }
+});
+
+test.each([
+  ['part.mjs', "import './part.mjs';"],
+  ['part.cjs', "import './whole.cjs';"],
+])('a sweep does not go on once %s, which its workload imports, has changed', (part, line) => {
+  const source = `${line} console.error('hello'); export default { tables: {}, invariant() {},
+    mix: ({ db }) => ({ idle: { weight: 1, run: () => db.transact(() => {}) } }) };`;
+  const folder = dirname(fileOf('mine.mjs', source));
+  writeFileSync(join(folder, 'whole.cjs'), "require('./part.cjs');");
+  writeFileSync(join(folder, part), '');
+  const sweep = `bench --workload ${join(folder, 'mine.mjs')} --protocol silo --workers 1 --seconds 0.01 --warmup 0 --repeats 1 --out ${folder}`;
+  expect(lockpoint(sweep).status).toBe(0);
+  expect(lockpoint(sweep).stdout).toMatch(/^0 runs, after the 1 already saved/);
+  writeFileSync(join(folder, part), '// changed');
+  expect(lockpoint(sweep)).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/another version of mine.mjs, or of a file that it imports/),
+  });
+});
+
+test("nor once a protocol's code has, and the folder is left as it was", () => {
+  const copy = scratchFolder();
+  for (const name of ['dist', 'package.json'])
+    cpSync(join(ROOT, name), join(copy, name), { recursive: true });
+  symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'), 'junction');
+  const sweep = `bench --workload bank --protocol silo --workers 1 --seconds 0.01 --warmup 0 --repeats 1 --out ${join(copy, 'out')}`;
+  const runCopy = () =>
+    spawnSync(process.execPath, [join(copy, 'dist/bench/cli/main.js'), ...sweep.split(' ')], {
+      encoding: 'utf8',
+    });
+  expect(lockpoint(sweep).status).toBe(0);
+  expect(runCopy().stdout).toMatch(/^0 runs/);
+  const saved = readFileSync(join(copy, 'out/runs.jsonl'), 'utf8');
+  appendFileSync(join(copy, 'dist/protocols/optimistic/silo.js'), '// changed');
+  expect(runCopy().stderr).toMatch(/another version of the protocols' code/);
+  expect(readFileSync(join(copy, 'out/runs.jsonl'), 'utf8')).toBe(saved);
 });
 
 test('a property file reads as Java reads it', () => {
@@ -119,7 +164,7 @@ test('a YCSB file runs, and what is not honoured is named', () => {
     '\ufeffrecordcount=50\r\noperationcount=9\r\nreadproportion=0 \r\nscanproportion=.95\r\nwriteallfields=TRUE\r\nfoo=1',
   );
   const { results, notes } = lockpointJson(
-    `bench --workload ${file} --protocol silo --seconds 0.1 --repeats 1`,
+    `bench --workload ${file} --protocol silo --seconds 0.1 --warmup 0 --repeats 1`,
   );
   expect(results[0]).toMatchObject({
     workload: 'mine',

@@ -6,7 +6,7 @@ parentPort.on('message', async ({ handle, module, name, index, count, data, line
   const db = await attach(handle);
   const task = (await import(module))[name];
   meet(new Int32Array(line), 0, count);
-  const result = task({ db, index, count, shared: new Int32Array(shared), ...data });
+  const result = await task({ db, index, count, shared: new Int32Array(shared), ...data });
   db.close();
   parentPort.postMessage(result);
 });

@@ -48,13 +48,13 @@ export function clientOf(
 export function runRequests(workload, client, requests, counts = {}) {
   const mix = new Mix(workload.mix(client), client.random);
   for (let i = 0; i < requests; i++) mix.runOne();
-  for (const { name, meter } of mix.kinds) counts[name] = meter.count;
+  for (const { name, meter } of mix.kinds) counts[name] = meter.figures.count;
   return client.tally;
 }
 
 /** The threads of both rounds count as clients of one run, numbered from `first`. */
-export function runOnThread({ db, index, workload: name, words, requests, first }) {
-  const workload = WORKLOADS.find((entry) => entry.name === name);
+export async function runOnThread({ db, index, workload: name, words, requests, first }) {
+  const workload = await WORKLOADS.get(name)();
   let thoughts = 0;
   const think = () => ++thoughts % 8 === 0 && pause();
   return runRequests(

@@ -30,23 +30,13 @@ export function load(client: Client<{ warehouses: number }>, sizes: Sizes): void
     each(sizes.items, (tx, item) => loader.stock(tx, warehouse, item), client);
     for (let number = 1 + client.index; number <= DISTRICTS; number += client.count) {
       const district = schema.districtKey(warehouse, number);
-      const buyers = shuffled(sizes.customers, random);
+      const buyers = random.shuffled(Array.from({ length: sizes.customers }, (_, i) => i + 1));
       each(sizes.customers, (tx, customer) => loader.customer(tx, district, customer));
       each(sizes.customers, (tx, order) =>
         loader.order(tx, warehouse, district, order, buyers[order - 1]),
       );
     }
   }
-}
-
-function shuffled(count: number, random: Random): number[] {
-  const numbers: number[] = [];
-  for (let i = 0; i < count; i++) {
-    const other = random.below(i + 1);
-    numbers[i] = numbers[other];
-    numbers[other] = i + 1;
-  }
-  return numbers;
 }
 
 class Loader {

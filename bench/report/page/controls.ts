@@ -37,7 +37,7 @@ export function protocolFilter(view: View): HTMLElement {
     'div',
     { className: 'filter' },
     families,
-    weak.length > 0 && h('div', null, checkbox('weak', weak, '† not serializable; drawn dashed')),
+    weak.length > 0 && h('div', null, checkbox('weak', weak, '† not serializable')),
   );
 }
 

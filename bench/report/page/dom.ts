@@ -44,7 +44,3 @@ export function choice(
   select.selectedIndex = selected;
   return h('label', null, `${label} `, select);
 }
-
-export const count = (value: number) => Math.round(value).toLocaleString('en-US');
-export const percent = (share: number, digits = 0) => `${(100 * share).toFixed(digits)}%`;
-export const micros = (value: number) => (value < 100 ? value.toFixed(1) : count(value));

@@ -1,4 +1,5 @@
 // The report's script. It draws the whole page again whenever the reader changes anything.
+import { findingsOf } from '../../sweep/findings.js';
 import { describeScenario } from '../../sweep/result.js';
 import type { ClusterSource, PageData, Source } from '../page-data.js';
 import { clusterSections } from './cluster.js';
@@ -28,6 +29,7 @@ function draw(): void {
   const focused = document.activeElement?.id;
   const content = view
     ? [
+        findings(view),
         protocolFilter(view),
         winners(view),
         ...comparisons(view),
@@ -52,6 +54,11 @@ function draw(): void {
     ),
   );
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+}
+
+function findings({ all }: View): HTMLElement {
+  const sentences = findingsOf(all).map((finding) => h('p', { className: 'answer' }, finding));
+  return h('div', { id: 'findings' }, sentences);
 }
 
 function provenance({ name, sweep }: Source): HTMLElement {

@@ -1,11 +1,12 @@
 import { barX, dot, type PlotOptions, ruleY, text } from '@observablehq/plot';
-import { type CellResult, leadersOf, TIME_USES } from '../../sweep/result.js';
-import { count, h, micros, percent, section } from './dom.js';
+import { micros, percent, thousands } from '../../format.js';
+import { scenarioFindings, TIME_WORDS } from '../../sweep/findings.js';
+import { AIDS, aidsThatMattered, type CellResult, rangeOf, TIME_USES } from '../../sweep/result.js';
+import { h, section } from './dom.js';
 import { figure, widthFor } from './figure.js';
 import { labelOf, type View } from './view.js';
 
 const TIME_COLOURS = ['#4c9f70', '#f2c14e', '#d1495b', '#edae9a', '#3b7dd8', '#dddddd'];
-const TIME_WORDS = ['useful work', 'waiting', 'aborted work', 'backoff', 'the log', 'idling'];
 const REASON_COLOURS = [
   '#4269d0',
   '#efb118',
@@ -29,6 +30,7 @@ export function scenario(view: View): HTMLElement {
   const results = view.focused;
   if (results.length === 0)
     return section(view.title(view.focus), 'None of the chosen protocols ran here.');
+  const answer = scenarioFindings(results).join(' ');
   const frame: PlotOptions = {
     width: widthFor(2, 420),
     height: 20 * results.length + 50,
@@ -44,7 +46,7 @@ export function scenario(view: View): HTMLElement {
     Object.entries(view.focus.params)
       .map((entry) => entry.join('='))
       .join(' '),
-    h('p', { className: 'answer' }, answer(results)),
+    answer && h('p', { className: 'answer' }, answer),
     view.focus.oversubscribed &&
       h(
         'p',
@@ -58,41 +60,15 @@ export function scenario(view: View): HTMLElement {
       time(results, frame),
       latency(view, results, frame),
       reasons(view, results, frame),
+      aids(results, frame),
     ),
   );
 }
 
-function answer(results: CellResult[]): (HTMLElement | string)[] {
-  const { leaders, winner } = leadersOf(results);
-  const slowest = results.findLast(({ isolation }) => isolation === 'serializable');
-  if (!slowest || leaders.length === 0) return ['No serializable protocol is shown.'];
-  const names = h('strong', null, leaders.map(({ protocol }) => protocol).join(', '));
-  const verdict = winner
-    ? [
-        names,
-        ` is the fastest serializable protocol, at ${count(winner.throughput)} commits a second.`,
-      ]
-    : leaders.length > 1
-      ? ['No clear winner: the spreads of ', names, ' overlap.']
-      : [names, ' is ahead, but a single repeat has no spread to judge that by.'];
-  const spending = ({ protocol, time }: CellResult) => {
-    const [loss] = TIME_USES.slice(1).sort((a, b) => time[b] - time[a]);
-    const lost =
-      time[loss] < 0.005
-        ? ''
-        : `, and ${percent(time[loss])} on ${TIME_WORDS[TIME_USES.indexOf(loss)]}`;
-    return `${protocol} spends ${percent(time.useful)} of its time on useful work${lost}.`;
-  };
-  return [
-    ...verdict,
-    ` ${spending(leaders[0])}`,
-    leaders.includes(slowest) ? '' : ` At the other end, ${spending(slowest)}`,
-  ];
-}
-
 function throughput(view: View, results: CellResult[], frame: PlotOptions): HTMLElement {
-  const end = ({ spread }: CellResult) => spread.max;
-  return figure('Throughput', {
+  const end = (result: CellResult) => rangeOf(result).high;
+  const bars = results[0].interval ? '95% intervals' : 'the spread of the repeats';
+  return figure(`Throughput, with ${bars}`, {
     ...frame,
     marginRight: 64,
     x: { label: 'commits a second', tickFormat: '~s', tickSpacing: 70, grid: true },
@@ -105,7 +81,7 @@ function throughput(view: View, results: CellResult[], frame: PlotOptions): HTML
       }),
       ruleY(results, {
         y: labelOf,
-        x1: (r) => r.spread.min,
+        x1: (r) => rangeOf(r).low,
         x2: end,
         stroke: '#000',
         marker: 'tick',
@@ -113,7 +89,7 @@ function throughput(view: View, results: CellResult[], frame: PlotOptions): HTML
       text(results, {
         y: labelOf,
         x: end,
-        text: (r) => count(r.throughput),
+        text: (r) => `${thousands(r.throughput)}${r.steady === false ? ' ↑' : ''}`,
         textAnchor: 'start',
         dx: 6,
       }),
@@ -129,11 +105,29 @@ function time(results: CellResult[], frame: PlotOptions): HTMLElement {
     uses.map(([i, use]) => ({
       y: labelOf(result),
       x: result.time[use],
-      name: TIME_WORDS[i],
+      name: TIME_WORDS[use],
       colour: TIME_COLOURS[i],
     })),
   );
   return stacked('Where the time went', 'share of the time', parts, frame);
+}
+
+function aids(results: CellResult[], frame: PlotOptions): HTMLElement | undefined {
+  if (results.every((result) => aidsThatMattered(result).length === 0)) return undefined;
+  const parts = results.flatMap((result) =>
+    AIDS.map((name, i) => ({
+      y: labelOf(result),
+      x: result.aids?.[name] ?? 0,
+      name,
+      colour: REASON_COLOURS[i],
+    })),
+  );
+  return stacked(
+    "The runtime's aids, each of which can be turned off",
+    'share of the time',
+    parts.filter(({ x }) => x > 0),
+    frame,
+  );
 }
 
 function reasons(view: View, results: CellResult[], frame: PlotOptions): HTMLElement {

@@ -1,5 +1,7 @@
-import { type CellResult, describeScenario } from '../../sweep/result.js';
-import { count, h, micros, percent, section, swatch } from './dom.js';
+import { micros, percent, thousands } from '../../format.js';
+import { type Change, changesBetween } from '../../sweep/changes.js';
+import { aidsThatMattered, type CellResult, marginOf } from '../../sweep/result.js';
+import { h, section, swatch } from './dom.js';
 import { labelOf, type View } from './view.js';
 
 /** A column of numbers has a `format`. */
@@ -12,7 +14,7 @@ interface Column<Row> {
 const figures = <Row>(
   title: string,
   value: (row: Row) => number,
-  format: Column<Row>['format'] = count,
+  format: Column<Row>['format'] = thousands,
 ): Column<Row> => ({ title, value, format });
 
 function sortable<Row extends { result: CellResult }>(
@@ -75,8 +77,8 @@ export function resultsTable(view: View): HTMLElement {
     figures('commits/s', ({ result }) => result.throughput),
     figures(
       '±',
-      ({ result: { spread, throughput } }) => (spread.max - spread.min) / 2 / throughput || 0,
-      (share) => percent(share),
+      ({ result }) => marginOf(result),
+      (share, { result }) => (result.throughputs.length < 2 ? '' : percent(share)),
     ),
     figures(
       'aborts',
@@ -85,6 +87,17 @@ export function resultsTable(view: View): HTMLElement {
     ),
     figures('p50 µs', ({ result }) => result.latencyMicros.p50, micros),
     figures('p99 µs', ({ result }) => result.latencyMicros.p99, micros),
+    {
+      title: 'aids',
+      value: ({ result }) =>
+        aidsThatMattered(result)
+          .map(([aid, share]) => `${percent(share)} ${aid}`)
+          .join(', '),
+    },
+    {
+      title: 'steady',
+      value: ({ result: { steady } }) => (steady === undefined ? '' : steady ? 'yes' : 'no'),
+    },
     figures('rollbacks', ({ result }) => result.rollbacks),
     figures('wasted operations', ({ result }) => result.wastedOperations),
     figures('most retries', ({ result }) => result.longestRetryStreak),
@@ -139,37 +152,29 @@ export function classesTable(view: View): HTMLElement | undefined {
 
 /** Each later file against the first, in the cells that both have. */
 export function comparisons(view: View): HTMLElement[] {
-  type Row = { result: CellResult; before: CellResult };
   const [first, ...later] = view.data.sources;
-  const nameOf = (result: CellResult) => `${result.protocol} ${describeScenario(result)}`;
-  const earlier = new Map(first.sweep.results.map((result) => [nameOf(result), result]));
-  const verdict = ({ result, before }: Row) => {
-    if (Math.min(result.throughputs.length, before.throughputs.length) < 2)
-      return 'one repeat, so unknown';
-    return result.spread.min > before.spread.max
-      ? 'faster'
-      : result.spread.max < before.spread.min
-        ? 'slower'
-        : 'within the spread';
-  };
-  const columns: Column<Row>[] = [
+  const times = (ratio: number) => (Number.isFinite(ratio) ? `${ratio.toFixed(2)} ×` : '');
+  const columns: Column<Change>[] = [
     { title: 'scenario', value: ({ result }) => view.title(result) },
     figures('first', ({ before }) => before.throughput),
     figures('second', ({ result }) => result.throughput),
+    figures('ratio', ({ ratio }) => ratio, times),
     figures(
-      'ratio',
-      ({ result, before }) => result.throughput / before.throughput,
-      (ratio) => `${ratio.toFixed(2)} ×`,
+      'beside the others',
+      ({ relative }) => 100 * (relative - 1),
+      (gain) => (Number.isFinite(gain) ? `${gain > 0 ? '+' : ''}${gain.toFixed(0)}%` : ''),
     ),
-    { title: 'verdict', value: verdict },
+    { title: 'verdict', value: ({ verdict }) => verdict },
   ];
+  const intro =
+    "Commits a second. A machine's speed drifts from run to run, so the verdict is on how a protocol has moved beside the others of its scenario.";
   return later.map(({ name, sweep }) => {
-    const rows = sweep.results
-      .filter((result) => !view.hidden.has(result.protocol) && earlier.has(nameOf(result)))
-      .map((result) => ({ result, before: earlier.get(nameOf(result)) as CellResult }));
+    const rows = changesBetween(first.sweep.results, sweep.results).filter(
+      ({ result }) => !view.hidden.has(result.protocol),
+    );
     const title = `${first.name}, then ${name}`;
     return rows.length > 0
-      ? section(title, 'Commits a second.', sortable(view, columns, rows))
+      ? section(title, intro, sortable(view, columns, rows))
       : section(title, 'They have no cell in common.');
   });
 }

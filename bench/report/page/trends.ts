@@ -1,10 +1,12 @@
 import { dot, line, ruleX, ruleY } from '@observablehq/plot';
-import { type CellResult, groupBy } from '../../sweep/result.js';
-import { count, h, percent, section } from './dom.js';
+import { percent, thousands } from '../../format.js';
+import { type CellResult, groupBy, rangeOf } from '../../sweep/result.js';
+import { h, section } from './dom.js';
 import { figure, widthFor } from './figure.js';
-import { type Dimension, FAMILIES, labelOf, type View, WORKERS } from './view.js';
+import { paperFigure } from './paper-figure.js';
+import { axisOf, type Dimension, FAMILIES, labelOf, type View, WORKERS } from './view.js';
 
-/** Throughput and abort rate against each thing that the sweep varied: a panel for each family. */
+/** Throughput and abort rate against each thing that the sweep varied. */
 export function trends(view: View): HTMLElement[] {
   const dimensions = view.dimensionsOf(view.focus.workload);
   const sections = dimensions.map((dimension) => {
@@ -15,8 +17,9 @@ export function trends(view: View): HTMLElement[] {
       );
     return section(
       `Against ${dimension.name}`,
-      'The other families are in grey behind each. Bars span the repeats.',
-      h('h3', null, 'Commits a second'),
+      '',
+      paperFigure(view, dimension, results),
+      h('h3', null, 'Commits a second, by family, with the others in grey'),
       h('div', { className: 'figures' }, panels('throughput')),
       h('h3', null, 'Share of attempts that abort'),
       h('div', { className: 'figures' }, panels('abortRate')),
@@ -42,20 +45,17 @@ function panel(
   family: string,
   y: 'throughput' | 'abortRate',
 ) {
-  const values = [...new Set(results.map(dimension.of))].sort((a, b) => Number(a) - Number(b));
-  const x = (result: CellResult) => String(dimension.of(result) ?? 'none');
-  const ordered = results.toSorted(
-    (a, b) => values.indexOf(dimension.of(a)) - values.indexOf(dimension.of(b)),
-  );
+  const { x, scale, order } = axisOf(dimension, results);
+  const ordered = results.toSorted(order);
   const own = ordered.filter((result) => result.family === family);
   const colour = (result: CellResult) => view.colourOf(result);
   const isSound = ({ isolation }: CellResult) => isolation === 'serializable';
   const stroke = { x, y, z: 'protocol', stroke: colour, strokeWidth: 2 };
   const top = Math.max(
     0.01,
-    ...results.map((result) => (y === 'throughput' ? result.spread.max : result.abortRate)),
+    ...results.map((result) => (y === 'throughput' ? rangeOf(result).high : result.abortRate)),
   );
-  const format = y === 'throughput' ? count : (share: number) => percent(share, 1);
+  const format = y === 'throughput' ? thousands : (share: number) => percent(share, 1);
   return figure(
     family,
     {
@@ -64,12 +64,7 @@ function panel(
       marginLeft: 44,
       marginRight: 6,
       marginBottom: 38,
-      x: {
-        type: 'point',
-        domain: values.map((value) => String(value ?? 'none')),
-        label: dimension.name,
-        padding: 0.25,
-      },
+      x: { ...scale, inset: 12, labelAnchor: 'center', labelArrow: false },
       y: {
         domain: [0, top],
         nice: true,
@@ -91,7 +86,7 @@ function panel(
           { ...stroke, strokeDasharray: '4 4' },
         ),
         y === 'throughput'
-          ? ruleX(own, { x, y1: (r) => r.spread.min, y2: (r) => r.spread.max, stroke: colour })
+          ? ruleX(own, { x, y1: (r) => rangeOf(r).low, y2: (r) => rangeOf(r).high, stroke: colour })
           : null,
         dot(own, { x, y, fill: colour, r: 3.5, title: (r) => `${labelOf(r)}: ${format(r[y])}` }),
       ],

@@ -1,3 +1,4 @@
+import type { ScaleOptions } from '@observablehq/plot';
 import { type CellResult, describeScenario, groupBy } from '../../sweep/result.js';
 import type { PageData } from '../page-data.js';
 
@@ -11,6 +12,9 @@ const PALETTES: Record<string, string[]> = {
   peer: ['#00695c', '#827717', '#4e342e'],
 };
 export const FAMILIES = Object.keys(PALETTES);
+const MOST_PLOTTED = 7;
+/** An axis whose values span this factor is logarithmic. */
+const WIDE_SPAN = 32;
 
 /** A way in which cells differ, other than by protocol. */
 export interface Dimension {
@@ -31,6 +35,8 @@ const CONDITIONS: Dimension[] = [
 export class View {
   sourceIndex = 0;
   readonly hidden = new Set<string>();
+  /** The protocols in the figures against a dimension. At first, each family's fastest. */
+  readonly plotted = new Set<string>();
   /** Any result of the scenario in focus. */
   focus: CellResult;
   sort = { column: 'commits/s', descending: true };
@@ -40,6 +46,9 @@ export class View {
     private readonly redraw: () => void,
   ) {
     this.focus = this.all[0];
+    const isFew = this.protocols.length <= MOST_PLOTTED;
+    const kin = groupBy(this.focused, ({ protocol, family }) => (isFew ? protocol : family));
+    for (const [fastest] of kin.values()) this.plotted.add(fastest.protocol);
   }
 
   change(update: () => unknown): void {
@@ -109,10 +118,9 @@ export class View {
   /** A scenario by just the parameters that vary. */
   title(result: CellResult): string {
     const varying = this.dimensionsOf(result.workload).map(({ name }) => name);
-    return describeScenario(
-      result,
-      Object.keys(result.params).filter((name) => varying.includes(name)),
-    );
+    const shown = Object.keys(result.params).filter((name) => varying.includes(name));
+    const description = describeScenario(result, shown);
+    return result.title ? `${result.title} (${description})` : description;
   }
 
   colourOf({ protocol, family }: CellResult): string {
@@ -131,6 +139,33 @@ export class View {
         : this.data.protocols.filter((p) => p.family === family).map((p) => p.name);
     return Math.max(0, names.indexOf(protocol.split(':')[0]));
   }
+}
+
+/** How to draw results along a dimension: numbers stand at their true distances. */
+export function axisOf({ name, of }: Dimension, results: readonly CellResult[]) {
+  const values = [...new Set(results.map(of))];
+  if (!values.every((value) => typeof value === 'number')) {
+    const x = (result: CellResult) => String(of(result) ?? 'none');
+    const domain = [...new Set(results.map(x))];
+    const scale: ScaleOptions = { type: 'point', domain, label: name };
+    return {
+      x,
+      scale,
+      order: (a: CellResult, b: CellResult) => domain.indexOf(x(a)) - domain.indexOf(x(b)),
+    };
+  }
+  const x = (result: CellResult) => Number(of(result));
+  const domain = [Math.min(...values), Math.max(...values)];
+  const isWide = domain[0] > 0 && domain[1] >= WIDE_SPAN * domain[0];
+  const scale: ScaleOptions = {
+    type: isWide ? 'log' : 'linear',
+    domain,
+    label: isWide ? `${name} (logarithmic)` : name,
+    ticks: values,
+    tickFormat: (value: number) =>
+      value.toLocaleString('en-US', { notation: 'compact', maximumSignificantDigits: 3 }),
+  };
+  return { x, scale, order: (a: CellResult, b: CellResult) => x(a) - x(b) };
 }
 
 export function labelOf({ protocol, isolation }: CellResult): string {

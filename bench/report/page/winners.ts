@@ -1,12 +1,23 @@
-import { type CellResult, describeScenario, groupBy, leadersOf } from '../../sweep/result.js';
-import { count, h, section, swatch } from './dom.js';
+import { thousands } from '../../format.js';
+import { type CellResult, describeScenario, groupBy, rankingOf } from '../../sweep/result.js';
+import { h, section, swatch } from './dom.js';
 import { type View, WORKERS } from './view.js';
 
 const LEADERS_NAMED = 3;
 
 /** For each workload, a grid of its scenarios: the last thing that varies across, the rest down. */
 export function winners(view: View): HTMLElement {
-  const tables = [...groupBy(view.shown, ({ workload }) => workload)].map(([workload, results]) => {
+  const titled = groupBy(
+    view.shown.filter(({ title }) => title),
+    ({ title }) => String(title),
+  );
+  const tour = h(
+    'div',
+    { className: 'map tour' },
+    [...titled.values()].map((results) => tile(view, results)),
+  );
+  const rest = view.shown.filter(({ title }) => !title);
+  const tables = [...groupBy(rest, ({ workload }) => workload)].map(([workload, results]) => {
     const down = view.dimensionsOf(workload);
     const across = down.pop() ?? WORKERS;
     const columnOf = (result: CellResult) => `${across.name} ${across.of(result) ?? 'none'}`;
@@ -26,9 +37,13 @@ export function winners(view: View): HTMLElement {
         null,
         h('th', null, label),
         columns.map((column) =>
-          tile(
-            view,
-            row.filter((result) => columnOf(result) === column),
+          h(
+            'td',
+            null,
+            tile(
+              view,
+              row.filter((result) => columnOf(result) === column),
+            ),
           ),
         ),
       ),
@@ -37,21 +52,22 @@ export function winners(view: View): HTMLElement {
   });
   return section(
     'Which protocol wins where',
-    'Among the serializable protocols shown. Where the spreads of the repeats overlap, none wins. Choose a tile for its charts.',
+    'Among the serializable protocols shown. Where the intervals overlap, none wins. Choose a tile for its charts.',
+    titled.size > 0 && tour,
     tables,
   );
 }
 
-function tile(view: View, results: CellResult[]): HTMLElement {
-  if (results.length === 0) return h('td', null);
-  const { leaders, winner } = leadersOf(results);
+function tile(view: View, results: CellResult[]): HTMLElement | undefined {
+  if (results.length === 0) return undefined;
+  const { leaders, winner } = rankingOf(results);
   const named = leaders
     .slice(0, LEADERS_NAMED)
     .map((result) => h('span', null, swatch(view.colourOf(result)), result.protocol));
   const more =
     leaders.length > LEADERS_NAMED && h('span', null, `and ${leaders.length - LEADERS_NAMED} more`);
   const isFocus = describeScenario(results[0]) === describeScenario(view.focus);
-  const button = h(
+  return h(
     'button',
     {
       className: winner ? 'won' : 'tied',
@@ -59,10 +75,10 @@ function tile(view: View, results: CellResult[]): HTMLElement {
       ariaPressed: String(isFocus),
       onclick: () => view.change(() => Object.assign(view, { focus: results[0] })),
     },
+    results[0].title && h('strong', null, results[0].title),
     h('small', null, winner ? 'winner' : 'no clear winner'),
     named,
     more,
-    leaders.length > 0 && h('small', null, `${count(leaders[0].throughput)} a second`),
+    leaders.length > 0 && h('small', null, `${thousands(leaders[0].throughput)} a second`),
   );
-  return h('td', null, button);
 }

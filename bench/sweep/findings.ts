@@ -1,0 +1,120 @@
+// What a sweep shows, in sentences, for the terminal and the report's page alike.
+import { listOf, percent, plural, thousands } from '../format.js';
+import {
+  AIDS,
+  type CellResult,
+  describeScenario,
+  groupBy,
+  isFaster,
+  mainLoss,
+  rankingOf,
+  type TimeUse,
+} from './result.js';
+
+/** With more scenarios than this, a sentence for each would be no summary. */
+const MOST_SCENARIOS_TOLD = 6;
+/** A loss of less than this share of the time explains nothing. */
+const TELLING_LOSS = 0.1;
+const TELLING_PRIORITY_COMMITS = 0.01;
+
+export const TIME_WORDS: Record<TimeUse, string> = {
+  useful: 'useful work',
+  waiting: 'waiting',
+  aborted: 'aborted work',
+  backoff: 'backoff',
+  log: 'the log',
+  idle: 'idling',
+};
+
+/** A few sentences on a whole sweep. Each is backed by the intervals; there may be none. */
+export function findingsOf(results: readonly CellResult[]): string[] {
+  const scenarios = [...groupBy(results, (result) => describeScenario(result)).values()];
+  const nameOf = (result: CellResult) => nameAmong(results, result);
+  const told = scenarios.flatMap((group) => {
+    const sentences = scenarioFindings(group).join(' ');
+    return sentences && scenarios.length > 1 ? `${nameOf(group[0])}: ${sentences}` : sentences;
+  });
+  const namesOf = (test: (result: CellResult) => boolean) => [
+    ...new Set(results.filter(test).map(({ protocol }) => protocol)),
+  ];
+  const broken = namesOf(({ brokenPromise }) => brokenPromise);
+  const excused = namesOf((result) => result.invariant !== 'held' && !result.brokenPromise);
+  return [
+    broken.length > 0 && `${listOf(broken)} BROKE an invariant that the isolation level promises.`,
+    ...(scenarios.length > MOST_SCENARIOS_TOLD ? [tallyOfWins(scenarios)] : told),
+    excused.length > 0 &&
+      `The invariant failed under ${listOf(excused)}, as weak isolation allows.`,
+  ].filter((sentence): sentence is string => Boolean(sentence));
+}
+
+/** The same for the results of one scenario. */
+export function scenarioFindings(results: readonly CellResult[]): string[] {
+  return [verdictOn(results), aidSwitchesIn(results), priorityIn(results)].filter(Boolean);
+}
+
+/** By its title, or by just the parameters in which it differs from the others. */
+function nameAmong(results: readonly CellResult[], result: CellResult): string {
+  const varies = (name: string) =>
+    results.some((r) => r.workload === result.workload && r.params[name] !== result.params[name]);
+  return result.title ?? describeScenario(result, Object.keys(result.params).filter(varies));
+}
+
+function verdictOn(results: readonly CellResult[]): string {
+  const { ranked, leaders, winner, doubt } = rankingOf(results);
+  if (ranked.length < 2) return '';
+  if (doubt) return `No verdict, since ${doubt}.`;
+  const [first, last] = [ranked[0], ranked[ranked.length - 1]];
+  const names = listOf(leaders.map(({ protocol }) => protocol));
+  const rate = `${thousands(first.throughput)} commits a second`;
+  if (leaders.length === ranked.length) return `${names} are too close to call, at up to ${rate}.`;
+  const lead = winner
+    ? `${names} is the fastest serializable protocol, at ${rate}`
+    : `${names} lead, too close to call, at up to ${rate}`;
+  const margin =
+    winner && ranked.length > 2 ? `, ${ratio(first, ranked[1])} ${ranked[1].protocol}` : '';
+  if (!isFaster(first, last)) return `${lead}.`;
+  const { use, share } = mainLoss(last);
+  const why =
+    share < TELLING_LOSS ? '' : `, and loses ${percent(share)} of its time to ${TIME_WORDS[use]}`;
+  const part = percent(last.throughput / first.throughput);
+  return `${lead}${margin}. ${last.protocol} does ${part} of that${why}.`;
+}
+
+function ratio(result: CellResult, other: CellResult): string {
+  return `${(result.throughput / other.throughput).toFixed(2)} times`;
+}
+
+/** Where a protocol ran both with an aid and without, what the aid was worth is known. */
+function aidSwitchesIn(results: readonly CellResult[]): string {
+  const effects = results.flatMap((without) =>
+    AIDS.flatMap((aid) => {
+      const name = without.protocol.replace(`:${aid}=off`, '');
+      const aided = results.find((result) => result !== without && result.protocol === name);
+      if (!aided || !(isFaster(aided, without) || isFaster(without, aided))) return [];
+      return `without ${aid}, ${name} commits ${ratio(without, aided)} as much`;
+    }),
+  );
+  return effects.length > 0 ? `The runtime's aids matter: ${listOf(effects, 3)}.` : '';
+}
+
+function priorityIn(results: readonly CellResult[]): string {
+  const shareOf = ({ priorityRuns, commits }: CellResult) => priorityRuns / commits || 0;
+  const helped = results
+    .filter((result) => shareOf(result) >= TELLING_PRIORITY_COMMITS)
+    .sort((a, b) => shareOf(b) - shareOf(a))
+    .map((result) => `${percent(shareOf(result))} of ${result.protocol}'s`);
+  return helped.length > 0 ? `Of the commits, ${listOf(helped, 3)} ran alone, under priority.` : '';
+}
+
+function tallyOfWins(scenarios: readonly CellResult[][]): string {
+  const contests = scenarios.map(rankingOf).filter(({ ranked }) => ranked.length > 1);
+  if (contests.length === 0) return '';
+  const winners = contests.flatMap(({ winner }) => winner ?? []);
+  const wins = [...groupBy(winners, ({ protocol }) => protocol)]
+    .sort(([, a], [, b]) => b.length - a.length)
+    .map(([protocol, won]) => `${protocol} in ${won.length}`);
+  const among = `Of ${plural(contests.length, 'scenario')}`;
+  return wins.length > 0
+    ? `${among}, ${winners.length} have a clear winner: ${listOf(wins)}.`
+    : `${among}, none has a clear winner.`;
+}

@@ -1,0 +1,149 @@
+import { availableParallelism } from 'node:os';
+import { setTimeout } from 'node:timers/promises';
+import type { Stats } from '../../index.js';
+import { openSubject, type Subject } from '../peers/subject.js';
+import type { Crew, Crews } from './crews.js';
+import { figuresOf } from './figures.js';
+import { type Cell, isSleepy, type Method, type Run } from './result.js';
+import type { LoadedWorkload } from './sources.js';
+import { StartingLine } from './starting-line.js';
+import { mean, sum } from './statistics.js';
+import { addCounts } from './summary.js';
+import { type Contender, type Pace, SLICE_MS, type Slice } from './turns.js';
+import { Watchdog } from './watchdog.js';
+
+export interface Conditions extends Method {
+  readonly timeoutSeconds: number;
+  /** What the instances that are loaded together may take. */
+  readonly memoryBytes: number;
+  readonly dataDir?: string;
+  readonly url?: string;
+}
+
+const SHARED_WORDS = 1024;
+/** A slice's first and last requests meet less contention, so it is this many requests long. */
+const REQUESTS_A_SLICE = 10;
+/** At a fixed rate, each worker's first request of a slice is cold, and must stay out of the p99. */
+const OFFERS_A_SLICE = 200;
+/** The log's writer goes on for a moment after a slice. That is waited out, and made to count little. */
+const DURABLE_SLICE_MS = 100;
+const LOG_TAIL_MS = 10;
+/** How soon the slow requests of a cold thread are forgotten. */
+const COLD_HALF_LIFE_MS = 40;
+
+/** A cell's database and threads, which stay loaded and warm from one turn to the next. */
+export class Instance implements Contender {
+  readonly isWarm: boolean;
+  private readonly clients: Crew['threads'];
+  private finished = false;
+  private readonly line = new StartingLine();
+  private readonly watchdog: Watchdog;
+  /** Set once it is being measured. */
+  private before: Stats | undefined;
+  /** The sum of the requests' durations, and of their squares. */
+  private readonly lengths = { ms: 0, squares: 0 };
+
+  static async load(
+    cell: Cell,
+    loaded: LoadedWorkload,
+    conditions: Conditions,
+    crews: Crews,
+  ): Promise<Instance> {
+    const { protocol, params, durability, logging, workers } = cell;
+    const { heapBytes, dataDir, url, seed } = conditions;
+    const timeoutMs = 1000 * conditions.timeoutSeconds;
+    const tables = loaded.workload.tables(params);
+    const options = { tables, timeoutMs, heapBytes, durability, logging, dataDir, url };
+    const subject = await openSubject(protocol, { ...options, unshared: workers === 1 });
+    const crew = crews.hire(cell, loaded.origin !== 'module');
+    const instance = new Instance(cell, subject, crew, timeoutMs);
+    try {
+      await instance.watchdog.guard(instance.fill(loaded.source, seed));
+      await instance.letDiskRest();
+      return instance;
+    } catch (error) {
+      await instance.dispose();
+      throw error;
+    }
+  }
+
+  private constructor(
+    readonly cell: Cell,
+    private readonly subject: Subject,
+    private readonly crew: Crew,
+    timeoutMs: number,
+  ) {
+    this.clients = crew.threads;
+    this.isWarm = crew.isWarm || isSleepy(cell);
+    this.watchdog = new Watchdog(subject.db, timeoutMs + 1000 / (cell.rate ?? Infinity));
+  }
+
+  get sliceMs(): number {
+    const { workers, durability, rate } = this.cell;
+    // Threads that share a core compile in turn, and so take longer to show any progress.
+    const crowding = isSleepy(this.cell) ? 1 : workers / availableParallelism();
+    if (!this.before) return SLICE_MS * Math.ceil(Math.sqrt(crowding));
+    // This is the length of the request that a moment taken at random falls in.
+    const requestMs = this.lengths.squares / this.lengths.ms || 0;
+    return Math.max(
+      durability === 'off' ? SLICE_MS : DURABLE_SLICE_MS,
+      REQUESTS_A_SLICE * requestMs,
+      rate ? (1000 * OFFERS_A_SLICE * workers) / rate : 0,
+    );
+  }
+
+  /** A checkpoint competes with the workers, so a turn that meets one goes on to its end. */
+  async takeTurn(ms: number, mostMs: number): Promise<Slice> {
+    const { line, lengths, clients } = this;
+    const { db } = this.subject;
+    const { commits } = db.stats();
+    const send = () => clients.map((client) => client.ask('run'));
+    const goOn = () => line.elapsedMs < mostMs && db.stats().checkpointing;
+    const laps = await this.watchdog.guard(line.race(send, ms, goOn));
+    const slice = { ms: mean(laps.map((lap) => lap.ms)), commits: db.stats().commits - commits };
+    const kept = this.before ? 1 : 0.5 ** (slice.ms / COLD_HALF_LIFE_MS);
+    lengths.ms = kept * lengths.ms + sum(laps.map((lap) => lap.lengths.ms));
+    lengths.squares = kept * lengths.squares + sum(laps.map((lap) => lap.lengths.squares));
+    await this.letDiskRest();
+    return slice;
+  }
+
+  async startMeasuring(): Promise<void> {
+    await Promise.all(this.clients.map((client) => client.ask('startMeasuring')));
+    this.before = this.subject.db.stats();
+  }
+
+  /** Collects the figures, and checks the invariant. */
+  async finish(pace: Pace): Promise<Run> {
+    const { clients, watchdog } = this;
+    const after = this.subject.db.stats();
+    const reports = await Promise.all(clients.map((client) => client.ask('report')));
+    const tally = addCounts(reports.map((report) => report.tally));
+    const violation = await watchdog.guard(clients[0].ask('check', tally));
+    // A native driver is left in a better state by a connection that closes than by a thread's end.
+    await Promise.all(clients.map((client) => client.ask('close')));
+    this.finished = true;
+    const figures = figuresOf(this.before as Stats, after, reports);
+    return { ...pace, ...figures, violation, peakHeapBytes: watchdog.peakHeapBytes };
+  }
+
+  async dispose(): Promise<void> {
+    await this.crew.dismiss(this.finished);
+    await this.subject.dispose();
+  }
+
+  private async fill(source: string, seed: number): Promise<void> {
+    const { clients, cell, line, subject } = this;
+    const shared = new SharedArrayBuffer(SHARED_WORDS * Int32Array.BYTES_PER_ELEMENT);
+    const orders = { handle: subject.db.handle, line: line.buffer, shared, source, cell, seed };
+    await Promise.all(clients.map((client, index) => client.ask('load', { ...orders, index })));
+    await Promise.all(clients.map((client) => client.ask('prepare')));
+  }
+
+  /** So that this one's log and checkpoints take nothing from the next one's turn. */
+  private async letDiskRest(): Promise<void> {
+    if (this.cell.durability === 'off') return;
+    do await setTimeout(LOG_TAIL_MS);
+    while (this.subject.db.stats().checkpointing);
+  }
+}

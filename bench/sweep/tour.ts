@@ -1,0 +1,48 @@
+// What `npm start` runs: a scenario for each way in which the families of protocols part.
+
+/** One of each family, and the baseline that they have to beat. */
+const FAMILIES = ['2pl-rigorous', 'to-basic', 'mvto', 'silo', 'serial'];
+export const TOUR_LENGTH = { repeats: 3, seconds: 0.4 };
+
+interface Stop {
+  readonly title: string;
+  readonly workload: string;
+  readonly protocols: string[];
+  /** Default: one a core, but no more than can be started in the time. */
+  readonly workers?: number;
+  readonly params: Record<string, number>;
+}
+
+export const MOST_TOUR_WORKERS = 8;
+
+const SMALL_YCSB = { rows: 4000, ops: 6, writeRatio: 0.5 };
+/** With the ceiling, which also shows that the invariant can fail. */
+const AND_NONE = [...FAMILIES, 'none'];
+
+export const TOUR: readonly Stop[] = [
+  {
+    title: 'Little contention',
+    workload: 'ycsb',
+    protocols: AND_NONE,
+    params: { ...SMALL_YCSB, theta: 0 },
+  },
+  {
+    title: 'Hot writes',
+    workload: 'ycsb',
+    protocols: AND_NONE,
+    params: { ...SMALL_YCSB, theta: 1.2 },
+  },
+  {
+    title: 'Long readers among writers',
+    workload: 'long-readers',
+    protocols: FAMILIES,
+    params: { rows: 2000, scanRows: 2000, scanRatio: 0.002 },
+  },
+  {
+    title: 'Interactive transactions',
+    workload: 'bank',
+    protocols: FAMILIES,
+    workers: 8,
+    params: { accounts: 32, thinkMicros: 500, auditRatio: 0 },
+  },
+];
