@@ -48,7 +48,7 @@ test("the README's example prints what it says, and the process then exits", () 
 });
 
 test('the installed command runs a benchmark', () => {
-  const args = 'bench --protocol silo --workload bank --seconds 0.05 --json'.split(' ');
+  const args = 'bench --protocol silo --workload bank --seconds 0.05 --warmup 0 --json'.split(' ');
   const { results } = JSON.parse(run(join(app, 'node_modules/.bin/lockpoint'), args));
   expect(results).toMatchObject([{ protocol: 'silo', invariant: 'held' }]);
 });
@@ -57,7 +57,7 @@ test("the manual's own workload runs, and gets its report", () => {
   const [, code] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/workloads.md'), 'utf8'));
   writeFileSync(join(app, 'counters.js'), code);
   const args =
-    'bench --protocol silo --workload ./counters.js --seconds 0.05 --repeats 1 --out out';
+    'bench --protocol silo --workload ./counters.js --seconds 0.05 --warmup 0 --repeats 1 --out out';
   expect(run(join(app, 'node_modules/.bin/lockpoint'), args.split(' '))).toMatch(
     /held[\s\S]*report\.html/,
   );

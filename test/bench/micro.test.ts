@@ -2,8 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT } from '../support/cli.js';
+import { LONG } from '../support/extras.js';
 
-test('every primitive has a figure', () => {
+test.runIf(LONG)('every primitive has a figure', () => {
   const table = execFileSync(process.execPath, [join(ROOT, 'dist/bench/micro/main.js')], {
     encoding: 'utf8',
   });

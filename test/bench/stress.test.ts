@@ -2,11 +2,13 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { findLostWrite } from '../../dist/bench/stress/round.js';
 import { lockpointJson, scratchFolder } from '../support/cli.js';
-import { everyProtocol } from '../support/database.js';
+import { everyProtocol, someOf } from '../support/database.js';
 
 test('every protocol keeps its promise, and the weak ones show what they allow', () => {
-  const { results } = lockpointJson('stress --protocol all --seconds 0.6 --workers 5');
-  expect(results.map(({ protocol }) => protocol)).toEqual(everyProtocol);
+  const { results } = lockpointJson(
+    `stress --protocol ${someOf(everyProtocol)} --seconds 0.6 --workers 5`,
+  );
+  expect(results.map(({ protocol }) => protocol)).toEqual(someOf(everyProtocol));
   for (const { isolation, commits, anomalies, brokenPromise } of results) {
     const clean = Object.keys(anomalies).length === 0;
     expect([commits > 50, brokenPromise, clean]).toEqual([

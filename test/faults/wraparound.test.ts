@@ -3,11 +3,11 @@ import { attach } from '../../dist/index.js';
 import { chooseProtocol } from '../../dist/protocols/choose.js';
 import { openDatabase } from '../../dist/runtime/api/database.js';
 import { configure } from '../../dist/runtime/api/options.js';
-import { everyProtocol, SMALL_HEAP } from '../support/database.js';
+import { everyProtocol, SMALL_HEAP, someOf } from '../support/database.js';
 import { onThreads } from '../support/threads.js';
 
 const tasks = new URL('../protocols/conformance.tasks.js', import.meta.url);
-const controlled = everyProtocol.filter((protocol) => protocol !== 'none');
+const controlled = someOf(everyProtocol).filter((protocol) => protocol !== 'none');
 
 test.each(controlled.flatMap((protocol) => [31, 32].map((bits) => [protocol, bits])))(
   'under %s, counters cross 2^%d without harm',

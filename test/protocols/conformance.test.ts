@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { isAtLeast } from '../../dist/bench/protocol-names.js';
-import { everyVariant, openForTest } from '../support/database.js';
+import { everyVariant, openForTest, someOf } from '../support/database.js';
 import { onThreads } from '../support/threads.js';
 
 const tasks = new URL('./conformance.tasks.js', import.meta.url);
@@ -13,7 +13,7 @@ const RULES = {
   rangeCap: 'serializable',
 };
 
-describe.each(everyVariant)('$protocol', ({ protocol, isolation }) => {
+describe.each(someOf(everyVariant))('$protocol', ({ protocol, isolation }) => {
   test.each([2, 8])('keeps exactly the rules that it promises, on %d threads', async (threads) => {
     const tables = Object.fromEntries(Object.keys(RULES).map((rule) => [rule, {}]));
     const db = await openForTest({ protocol, tables });

@@ -1,5 +1,6 @@
 import { onTestFinished } from 'vitest';
 import { attach, open, protocols } from '../../dist/index.js';
+import { LONG } from './extras.js';
 
 export const SEED = 20_260_101;
 export const SMALL_HEAP = 32 * 2 ** 20;
@@ -13,6 +14,15 @@ export const everyVariant = protocols.flatMap(({ name, isolation, deadlockPolici
     ? { protocol: name, isolation }
     : deadlockPolicies.map((policy) => ({ protocol: `${name}:${policy}`, isolation })),
 );
+
+const ONE_OF_EACH_KIND = ['2pl-basic', 'to-thomas', 'mvto', 'si', 'silo', 'none'];
+
+/** For a test that is slow under each protocol: these of them, or among the long tests all. */
+export function someOf(all) {
+  const isTypical = (entry) =>
+    ONE_OF_EACH_KIND.includes((entry.protocol ?? entry).replace(':detect', ''));
+  return LONG ? all : all.filter(isTypical);
+}
 
 /** A database with one table, `t`, that is closed when the test ends. */
 export async function openForTest(options = {}) {

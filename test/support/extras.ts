@@ -11,7 +11,7 @@ export function has(what, isThere) {
   return Boolean(isThere);
 }
 
-/** Whether to run the data models' two costliest tests in full. The suite has no minute to spare for it. */
+/** Whether to run the long tests too, as `.ci/run` does. */
 export const LONG = Boolean(process.env.LOCKPOINT_TEST_LONG);
 
 export const chromium =

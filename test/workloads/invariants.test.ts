@@ -1,9 +1,15 @@
 import { describe, expect, test } from 'vitest';
 import { attach } from '../../dist/index.js';
-import { WORKLOADS } from '../../dist/workloads/registry.js';
-import { openForTest, serializable } from '../support/database.js';
+import { WORKLOADS as LOADERS } from '../../dist/workloads/registry.js';
+import { openForTest, serializable, someOf } from '../support/database.js';
 import { onThreads } from '../support/threads.js';
 import { checkOf, clientOf, paramsOf, runRequests } from './running.js';
+
+const WORKLOADS = await Promise.all([...LOADERS.values()].map((load) => load()));
+
+test('each workload is listed under its own name', () => {
+  expect(WORKLOADS.map(({ name }) => name)).toEqual([...LOADERS.keys()]);
+});
 
 const tasks = new URL('./running.js', import.meta.url);
 
@@ -19,7 +25,7 @@ async function loaded(workload, protocol) {
 }
 
 describe.each(WORKLOADS)('$name', (workload) => {
-  test.each(serializable)(
+  test.each(someOf(serializable))(
     'holds its invariant under %s, on 2 threads and then on 8',
     async (protocol) => {
       const { db, connection } = await loaded(workload, protocol);

@@ -10,6 +10,7 @@ import { protocols } from '../../../dist/index.js';
 import { chooseProtocol } from '../../../dist/protocols/choose.js';
 import { expectRefusal, lockpoint, lockpointJson, ROOT } from '../../support/cli.js';
 import { everyVariant, SEED } from '../../support/database.js';
+import { LONG } from '../../support/extras.js';
 import { programs, textOf } from '../../support/schedules.js';
 
 const WRITE_SKEW = 'r1(X) r1(Y) w1(X) r2(X) r2(Y) w2(Y)';
@@ -59,22 +60,25 @@ test('past the bound it samples, and says so', () => {
   expect(stdout).toContain('A sample of 20 from the 70 interleavings');
 });
 
-test('each level prevents just the anomalies that it should, as the manual says', () => {
-  const beyondSnapshot = ['G2-item', 'G2'];
-  const beyondReadCommitted = ['PMP', 'P4', 'G-single', ...beyondSnapshot];
-  const shown = {
-    serializable: [],
-    snapshot: beyondSnapshot,
-    'read-committed': beyondReadCommitted,
-    none: ['G0', 'G1a', 'G1b', 'G1c', 'OTV', ...beyondReadCommitted],
-  };
-  const { results } = lockpointJson('explore --anomalies');
-  expect(results.map(({ shows }) => shows)).toEqual(
-    protocols.map(({ isolation }) => shown[isolation]),
-  );
-  const [matrix] = lockpoint('explore --anomalies').stdout.split('\n\n');
-  expect(readFileSync(join(ROOT, 'docs/schedules.md'), 'utf8')).toContain(matrix);
-});
+test.runIf(LONG)(
+  'each level prevents just the anomalies that it should, as the manual says',
+  () => {
+    const beyondSnapshot = ['G2-item', 'G2'];
+    const beyondReadCommitted = ['PMP', 'P4', 'G-single', ...beyondSnapshot];
+    const shown = {
+      serializable: [],
+      snapshot: beyondSnapshot,
+      'read-committed': beyondReadCommitted,
+      none: ['G0', 'G1a', 'G1b', 'G1c', 'OTV', ...beyondReadCommitted],
+    };
+    const { results } = lockpointJson('explore --anomalies');
+    expect(results.map(({ shows }) => shows)).toEqual(
+      protocols.map(({ isolation }) => shown[isolation]),
+    );
+    const [matrix] = lockpoint('explore --anomalies').stdout.split('\n\n');
+    expect(readFileSync(join(ROOT, 'docs/schedules.md'), 'utf8')).toContain(matrix);
+  },
+);
 
 test.each([
   ['explore c1,c2,c3,c4,c5,c6,c7', /at most 6 transactions/],

@@ -144,7 +144,7 @@ describe.runIf(hasPostgres())('on PostgreSQL', () => {
     const before = await relations();
     const runs = [
       lockpoint(
-        `bench --peer postgres --url ${url} --workload bank --seconds 0.05 --repeats 1 --json --out ${out}`,
+        `bench --peer postgres --url ${url} --workload bank --seconds 0.05 --warmup 0 --repeats 1 --json --out ${out}`,
       ),
       lockpoint(`stress --peer postgres --url=${url}x`),
       lockpoint(`bench --ulr=${url}`),

@@ -159,7 +159,7 @@ describe.each(subjects.includes('postgres') ? [...subjects, 'postgres:read-commi
 test.each(availablePeers())('%s runs the workloads, and holds their invariants', (peer) => {
   const where = peer === 'postgres' ? ` --url ${url}` : '';
   const { results } = lockpointJson(
-    `bench --peer ${peer}${where} --workload bank,tpcc --set scale=0.01 --durability sync --seconds 0.2 --repeats 1`,
+    `bench --peer ${peer}${where} --workload bank,tpcc --set scale=0.01 --durability sync --seconds 0.2 --warmup 0 --repeats 1`,
   );
   const rows = results.filter(({ protocol }) => protocol === peer);
   expect(rows.map(({ invariant, commits }) => [invariant, commits > 0])).toEqual(

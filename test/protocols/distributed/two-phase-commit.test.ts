@@ -3,6 +3,7 @@ import { CRASH_POINTS } from '../../../dist/bench/cluster/simulation.js';
 import { disagreementIn } from '../../../dist/bench/cluster/trials/bank.js';
 import { shardOf } from '../../../dist/protocols/distributed/two-phase-commit/two-phase-commit.js';
 import { range } from '../../support/database.js';
+import { LONG } from '../../support/extras.js';
 import { byHand, start, underFaults } from './support.js';
 
 // Four sites, sharded by range. Site 0 coordinates; sites 1 and 2 write, and site 3 only reads.
@@ -13,20 +14,23 @@ const UNDONE = [[], [], [], []];
 
 const noting = (kind) => (_, output) => output.notes.some((note) => note.kind === kind);
 
-test('over 1,000 fault seeds no two sites decide differently, and the total holds', () => {
-  const result = underFaults('2pc', 1000, { seconds: 0.2, keys: 24 });
-  expect(result).toMatchObject({ failures: [], staleReads: 0, lostWrites: 0 });
-  const seen = [
-    'relocked',
-    'resumed',
-    'aborted',
-    'abort: deadlock',
-    'abort: work lost',
-    'abort: voted no',
-  ];
-  for (const kind of seen) expect(result.events[kind], kind).toBeGreaterThan(5);
-  expect(result.blockedMs).toBeGreaterThan(0);
-});
+test.runIf(LONG)(
+  'over 1,000 fault seeds no two sites decide differently, and the total holds',
+  () => {
+    const result = underFaults('2pc', 1000, { seconds: 0.2, keys: 24 });
+    expect(result).toMatchObject({ failures: [], staleReads: 0, lostWrites: 0 });
+    const seen = [
+      'relocked',
+      'resumed',
+      'aborted',
+      'abort: deadlock',
+      'abort: work lost',
+      'abort: voted no',
+    ];
+    for (const kind of seen) expect(result.events[kind], kind).toBeGreaterThan(5);
+    expect(result.blockedMs).toBeGreaterThan(0);
+  },
+);
 
 test('so it is with range shards and lock timeouts', () => {
   const result = underFaults('2pc:range:timeout', 40, { keys: 21 });

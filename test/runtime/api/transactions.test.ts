@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { attach, LockpointError, open, procedure } from '../../../dist/index.js';
 import { errorOf, everyProtocol, openForTest, range, setUp } from '../../support/database.js';
+import { LONG } from '../../support/extras.js';
 
 describe.each(everyProtocol)('under %s', (protocol) => {
   test("a procedure's error reaches the caller, and its writes leave no trace", async () => {
@@ -99,7 +100,7 @@ test('256 threads may take part, and a closed connection makes way for another',
   expect((await attach(db.handle)).transact(() => 'room')).toBe('room');
 });
 
-test('a transaction may touch two million keys, and no more', async () => {
+test.runIf(LONG)('a transaction may touch two million keys, and no more', async () => {
   const { run } = await setUp({ heapBytes: 2 ** 30, tables: { t: { ordered: false } } });
   let written = 0;
   const writeForEver = (t) => {

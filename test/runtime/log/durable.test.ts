@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { open } from '../../../dist/index.js';
 import { lockpointJson, ROOT, scratchFolder } from '../../support/cli.js';
-import { everyProtocol, openForTest, range } from '../../support/database.js';
+import { everyProtocol, openForTest, range, someOf } from '../../support/database.js';
+import { LONG } from '../../support/extras.js';
 import { filesOf, visit } from '../../support/folders.js';
 
 const procedures = new URL('../actors/procedures.js', import.meta.url);
@@ -22,7 +23,7 @@ const EVERY_KIND = [
 const ROW = { id: -1, name: 'Zoë', big: -(2n ** 63n) };
 const readAll = (tx) => [tx.table('values').scan(), tx.table('rows').getMany([1, 2])];
 
-test.each(everyProtocol.map((protocol, i) => [protocol, i % 2 ? 'immediate' : 'deferred']))(
+test.each(someOf(everyProtocol).map((protocol, i) => [protocol, i % 2 ? 'immediate' : 'deferred']))(
   'what %s writes with %s logging opens under another protocol and scheme',
   async (protocol, logging) => {
     const path = scratchFolder();
@@ -72,7 +73,7 @@ test('the folder remembers its tables, takes new ones, and refuses a conflict', 
   expect(await visit(path, {}, both)).toEqual([ROW, 'more']);
 });
 
-test.each(['deferred', 'immediate'])(
+test.runIf(LONG).each(['deferred', 'immediate'])(
   '%s: a transaction larger than the log buffer',
   async (logging) => {
     const path = scratchFolder();
@@ -121,7 +122,7 @@ test.each([
   [{ path: 'x', durability: 'off' }, /choose from sync, async/],
 ])('%j is refused', (options, message) => expect(open(options)).rejects.toThrow(message));
 
-test('real kills lose nothing, under either scheme', () => {
+test.runIf(LONG)('real kills lose nothing, under either scheme', () => {
   const { kills, results } = lockpointJson(
     'crash --protocol silo,to-thomas,2pl-basic --kills 2 --seed 3',
   );
@@ -132,7 +133,7 @@ test('real kills lose nothing, under either scheme', () => {
 
 test('bench measures each mode', () => {
   const { results } = lockpointJson(
-    'bench --protocol silo --workload bank --durability off,async,sync --seconds 0.05 --repeats 1',
+    'bench --protocol silo --workload bank --durability off,async,sync --seconds 0.05 --warmup 0.05 --repeats 1',
   );
   expect(results.map(({ durability, invariant }) => `${durability} ${invariant}`)).toEqual([
     'off held',

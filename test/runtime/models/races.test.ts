@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { openSubject } from '../../../dist/bench/peers/subject.js';
 import { attach } from '../../../dist/index.js';
 import { scratchFolder } from '../../support/cli.js';
-import { errorOf, serializable, setUp } from '../../support/database.js';
+import { errorOf, serializable, setUp, someOf } from '../../support/database.js';
 import { hasPostgres, LONG, url } from '../../support/extras.js';
 import { visit } from '../../support/folders.js';
 import { onThreads } from '../../support/threads.js';
@@ -25,7 +25,7 @@ async function race(name) {
 
 const onPostgres = hasPostgres() ? ['postgres', 'postgres:read-committed'] : [];
 
-test.each([...serializable, 'si', 'read-committed', ...onPostgres])(
+test.each([...someOf([...serializable, 'si', 'read-committed']), ...onPostgres])(
   'under %s, one racing insert wins, indexes agree, and no relationship dangles',
   async (name) => {
     const { claims, problems, owners } = await race(name);
@@ -48,8 +48,8 @@ test('with no control at all, a link to a node that is rolled back dangles, and 
   expect(run((_, tx) => inspect(tx).problems)).toContainEqual(expect.stringContaining('dangles'));
 });
 
-/** Recovery knows no protocol, so one of each family shows most of what there is to see. */
-const killed = LONG ? serializable : ['silo', '2pl-basic', 'mvto', 'to-thomas'];
+/** Recovery knows no protocol, so one with each kind of logging shows most of what there is to see. */
+const killed = LONG ? serializable : ['silo', '2pl-basic'];
 
 test.each(killed.map((protocol, i) => [protocol, i % 2 ? 'immediate' : 'deferred']))(
   'all of that survives a kill under %s, with %s logging',

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { everyProtocol, openForTest, runnerFor } from '../../support/database.js';
+import { everyProtocol, openForTest, runnerFor, someOf } from '../../support/database.js';
 import { onThreads } from '../../support/threads.js';
 
 const tasks = new URL('./churn.tasks.js', import.meta.url);
 
-test.each(everyProtocol)(
+test.each(someOf(everyProtocol))(
   'the indexes stay sound while threads insert, delete and scan at once, under %s',
   async (protocol) => {
     const db = await openForTest({ protocol });
