@@ -10,7 +10,7 @@ import { defineCommand, EXIT_BROKEN, print, remark } from './command.js';
 import { finishOnInterrupt, formatDuration, Progress } from './progress.js';
 import { provenance } from './provenance.js';
 
-const LONGEST_WARMUP_SECONDS = 5;
+const LONGEST_WARMUP_SECONDS = 10;
 /** About what it takes to start an instance's threads, and for them to become steady. */
 const START_SECONDS = 0.3;
 const USUAL_WARMUP_SECONDS = 1;

@@ -15,7 +15,7 @@ export interface Rival extends Contender {
 
 const METHOD = {
   seconds: 0.6,
-  warmupSeconds: 5,
+  warmupSeconds: 10,
   untilSteady: true,
   repeats: 1,
   seed: 1,

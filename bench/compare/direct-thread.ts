@@ -138,7 +138,7 @@ class DirectThread {
     for (let op = next * PARAMS.ops; op < (next + 1) * PARAMS.ops; op++) {
       const found = store.get(requests.keys[op]);
       if (!requests.writes[op]) continue;
-      found.copy(row, 0, 0, row.length);
+      row.set(new Uint8Array(found.buffer, found.byteOffset, row.length));
       row.writeDoubleLE(row.readDoubleLE() + 1);
       store.update(requests.keys[op], row);
     }

@@ -82,7 +82,7 @@ export class Instance implements Contender {
     const { workers, durability, rate } = this.cell;
     // Threads that share a core compile in turn, and so take longer to show any progress.
     const crowding = isSleepy(this.cell) ? 1 : workers / availableParallelism();
-    if (!this.before) return SLICE_MS * Math.ceil(Math.sqrt(crowding));
+    if (!this.before) return SLICE_MS * Math.ceil(crowding);
     // This is the length of the request that a moment taken at random falls in.
     const requestMs = this.lengths.squares / this.lengths.ms || 0;
     return Math.max(

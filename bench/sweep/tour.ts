@@ -2,7 +2,7 @@
 
 /** One of each family, and the baseline that they have to beat. */
 const FAMILIES = ['2pl-rigorous', 'to-basic', 'mvto', 'silo', 'serial'];
-export const TOUR_LENGTH = { repeats: 3, seconds: 0.4 };
+export const TOUR_LENGTH = { repeats: 3, seconds: 0.55 };
 
 interface Stop {
   readonly title: string;
@@ -43,6 +43,6 @@ export const TOUR: readonly Stop[] = [
     workload: 'bank',
     protocols: FAMILIES,
     workers: 8,
-    params: { accounts: 32, thinkMicros: 500, auditRatio: 0 },
+    params: { accounts: 64, thinkMicros: 500, auditRatio: 0 },
   },
 ];
