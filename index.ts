@@ -19,9 +19,10 @@ export type { Database, OpenOptions, ProtocolInfo };
 
 /** Every protocol that `open` takes. */
 export const protocols: readonly ProtocolInfo[] = REGISTRY.map(
-  ({ name, isolation, deadlockPolicies, description }) => ({
+  ({ name, isolation, strict, deadlockPolicies, description }) => ({
     name,
     isolation,
+    strict,
     deadlockPolicies: [...deadlockPolicies],
     description,
   }),

@@ -8,7 +8,7 @@ const ALONE = [
   'test/bench/{bench,stress,sweep}.test.ts',
   'test/bench/peers/postgres.test.ts',
   'test/bench/planted/*.test.ts',
-  'test/faults/{dead-threads,user-code}.test.ts',
+  'test/faults/{dead-threads,fairness,soak,user-code}.test.ts',
   'test/protocols/{conflicts,deadlocks,particulars}.test.ts',
   'test/runtime/{actors,memory}/*.test.ts',
 ];

@@ -5,6 +5,7 @@ import { dirname } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { getSystemErrorMap } from 'node:util';
 import { invalid, messageOf } from '../runtime/errors.js';
+import { patiently } from '../runtime/log/disk.js';
 
 /** The text of a file, or of standard input for `-`, however an editor saved it. */
 export async function readText(path: string): Promise<string> {
@@ -26,7 +27,7 @@ export function writeText(path: string, text: string): void {
 /** `writeText`, such that a reader or an interruption finds either the old text or the new. */
 export function replaceText(path: string, text: string): void {
   writeText(`${path}.tmp`, text);
-  writing(path, () => renameSync(`${path}.tmp`, path));
+  writing(path, () => patiently(() => renameSync(`${path}.tmp`, path)));
 }
 
 export function appendText(path: string, text: string): void {

@@ -14,6 +14,10 @@ export function isolationOf(protocol: string): Isolation {
   return PEERS.get(protocol)?.isolation ?? registrationOf(protocol).isolation;
 }
 
+export function isStrict(protocol: string): boolean {
+  return !PEERS.has(protocol) && registrationOf(protocol).strict;
+}
+
 export function familyOf(protocol: string): string {
   return PEERS.has(protocol) ? 'peer' : registrationOf(protocol).family;
 }

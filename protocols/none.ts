@@ -4,6 +4,8 @@ import { DONE, type Step } from '../runtime/transaction/step.js';
 
 /** No control at all. A write shows at once, and a read gets whatever was written last. */
 export default class NoControl extends Protocol {
+  override readonly readsThePast = false;
+
   read(access: Access): Step {
     const { records, store } = this.txn.session;
     records.latch(access.record);

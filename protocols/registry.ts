@@ -5,6 +5,8 @@ export type Isolation = 'serializable' | 'snapshot' | 'read-committed' | 'none';
 export interface ProtocolInfo {
   readonly name: string;
   readonly isolation: Isolation;
+  /** Whether it is serializable in an order that also agrees with real time. */
+  readonly strict: boolean;
   /** What may follow the name after a colon. The first is the default. */
   readonly deadlockPolicies: readonly string[];
   readonly description: string;
@@ -42,7 +44,7 @@ export const AID_SETTINGS: Readonly<Record<string, Setting>> = {
     default: LOSSES_FOR_PRIORITY,
     choices: ['off'],
     whole: true,
-    description: 'losses in a row after which a call runs alone',
+    description: 'losses in a row after which a call gets its way',
   },
   backoff: onOrOff('the pause after an abort'),
   convoy: onOrOff('the pause after sleeping on a lock, with more threads than cores'),
@@ -58,7 +60,8 @@ function register(
   more: Partial<Registration> = {},
 ): Registration {
   const usual = { isolation: 'serializable', deadlockPolicies: [] } as const;
-  return { name, ...usual, description, family, module: `./${module}.js`, ...more };
+  const strict = more.isolation === undefined;
+  return { name, ...usual, strict, description, family, module: `./${module}.js`, ...more };
 }
 
 const deadlocks = { deadlockPolicies: CAN_DEADLOCK };
@@ -107,7 +110,7 @@ export const REGISTRY: readonly Registration[] = [
   register('optimistic', 'silo', 'optimistic/silo',
     'optimistic; locks its writes at commit, then checks that no read has changed'),
   register('optimistic', 'tictoc', 'optimistic/tictoc',
-    'optimistic; works out a commit time at which all that it read was valid'),
+    'optimistic; works out a commit time at which all that it read was valid', { strict: false }),
   register('baseline', 'read-committed', 'locking/read-committed',
     'locks its writes, and reads whatever is committed', { ...deadlocks, isolation: 'read-committed' }),
   register('baseline', 'serial', 'locking/serial',

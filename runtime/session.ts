@@ -5,6 +5,7 @@ import { clockOf, type SharedStamp, type Stamp } from './memory/clock.js';
 import { Epochs } from './memory/epochs.js';
 import { Garbage } from './memory/garbage.js';
 import { type Address, GLOBAL, type Heap, NIL } from './memory/heap.js';
+import { Horizons } from './memory/horizons.js';
 import { latch, unlatch } from './memory/latch.js';
 import { type SlotId, Slots } from './memory/slots.js';
 import { Vitals } from './memory/vitals.js';
@@ -39,6 +40,7 @@ export class Session {
   readonly clock: SharedStamp;
   readonly allocator: Allocator;
   readonly epochs: Epochs;
+  readonly horizons: Horizons;
   readonly garbage: Garbage<RecordRef>;
   readonly records: Records;
   readonly versions: Versions;
@@ -78,6 +80,7 @@ export class Session {
     this.clock = clockOf(heap);
     this.allocator = new Allocator(heap, slot);
     this.epochs = new Epochs(heap, slots, slot);
+    this.horizons = new Horizons(heap, slots, this.epochs, slot);
     this.records = new Records(heap);
     this.versions = new Versions(heap);
     this.gaps = new Gaps(heap);
@@ -118,7 +121,10 @@ export class Session {
 
   close(): void {
     this.vitals.busy();
+    this.epochs.enter();
     this.allocator.flush();
+    this.horizons.clear();
+    this.epochs.leave();
     this.vitals.deregister();
     this.vitals.safe();
     this.slots.vacate(this.slot);

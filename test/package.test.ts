@@ -12,11 +12,17 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { ROOT } from './support/cli.js';
+import { POSIX } from './support/extras.js';
 
 const scratch = mkdtempSync(join(tmpdir(), 'lockpoint-'));
 const app = join(scratch, 'app');
 const run = (command, args, cwd = app) =>
   execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
+// On Windows, npm and the commands that it installs are batch files, which only a shell runs.
+const shim = (command, args, cwd = app) =>
+  POSIX ? run(command, args, cwd) : run('cmd', ['/c', command, ...args], cwd);
+const npm = (args, cwd) => shim('npm', args, cwd);
+const lockpoint = (args) => shim(join(app, 'node_modules/.bin/lockpoint'), args);
 
 beforeAll(() => {
   // Packing builds, so it works on a copy and leaves alone the dist/ that the other tests run.
@@ -26,10 +32,10 @@ beforeAll(() => {
     filter: (path) => !/(node_modules|dist|\.git)$/.test(path),
   });
   symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'), 'junction');
-  const tarball = run('npm', ['pack', '--silent'], source).trim().split('\n').at(-1);
+  const tarball = npm(['pack', '--silent'], source).trim().split('\n').at(-1);
   mkdirSync(app);
   writeFileSync(join(app, 'package.json'), '{ "type": "module" }');
-  run('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', join(source, tarball)]);
+  npm(['install', '--prefer-offline', '--no-audit', '--no-fund', join(source, tarball)]);
   for (const [, code, file] of readFileSync(join(ROOT, 'README.md'), 'utf8').matchAll(
     /```js\n(\/\/ (\S+\.js).*?)```/gs,
   )) {
@@ -49,7 +55,7 @@ test("the README's example prints what it says, and the process then exits", () 
 
 test('the installed command runs a benchmark', () => {
   const args = 'bench --protocol silo --workload bank --seconds 0.05 --warmup 0 --json'.split(' ');
-  const { results } = JSON.parse(run(join(app, 'node_modules/.bin/lockpoint'), args));
+  const { results } = JSON.parse(lockpoint(args));
   expect(results).toMatchObject([{ protocol: 'silo', invariant: 'held' }]);
 });
 
@@ -58,9 +64,7 @@ test("the manual's own workload runs, and gets its report", () => {
   writeFileSync(join(app, 'counters.js'), code);
   const args =
     'bench --protocol silo --workload ./counters.js --seconds 0.05 --warmup 0 --repeats 1 --out out';
-  expect(run(join(app, 'node_modules/.bin/lockpoint'), args.split(' '))).toMatch(
-    /held[\s\S]*report\.html/,
-  );
+  expect(lockpoint(args.split(' '))).toMatch(/held[\s\S]*report\.html/);
 });
 
 test("the manual's examples of the data models print what they say", () => {
@@ -81,8 +85,7 @@ test("the manual's examples of the data models print what they say", () => {
 });
 
 test('no driver is installed with it, and a missing one gets the command that installs it', () => {
-  const bench = (peer) => () =>
-    run(join(app, 'node_modules/.bin/lockpoint'), ['bench', '--peer', peer]);
+  const bench = (peer) => () => lockpoint(['bench', '--peer', peer]);
   expect(bench('sqlite')).toThrow('is not installed; run: npm install better-sqlite3@12');
   expect(bench('lmdb')).toThrow('npm install lmdb@3');
 });
@@ -90,5 +93,11 @@ test('no driver is installed with it, and a missing one gets the command that in
 test('calls are typed from the procedures module', () => {
   cpSync(join(ROOT, 'test/support/typed-use.ts'), join(app, 'typed-use.ts'));
   const flags = '--noEmit --strict --skipLibCheck --module nodenext --target es2022'.split(' ');
-  expect(run(join(ROOT, 'node_modules/.bin/tsc'), [...flags, 'typed-use.ts'])).toBe('');
+  expect(
+    run(process.execPath, [
+      join(ROOT, 'node_modules/typescript/bin/tsc'),
+      ...flags,
+      'typed-use.ts',
+    ]),
+  ).toBe('');
 });

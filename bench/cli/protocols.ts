@@ -11,7 +11,11 @@ export function addProtocolsCommand(program: Command): void {
 }
 
 function describeProtocols(): string {
-  const rows = protocols.map(({ name, isolation, description }) => [name, isolation, description]);
+  const rows = protocols.map(({ name, isolation, strict, description }) => [
+    name,
+    strict ? 'strict-serializable' : isolation,
+    description,
+  ]);
   const takers = new Map<string, string[]>();
   for (const { name, deadlockPolicies } of protocols) {
     const policies = deadlockPolicies.join(', ');

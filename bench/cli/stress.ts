@@ -6,7 +6,7 @@ import { formatEdn } from '../check/history/formats.js';
 import { appendText, writeText } from '../files.js';
 import { thousands } from '../format.js';
 import { openSubject } from '../peers/subject.js';
-import { familyOf, isolationOf } from '../protocol-names.js';
+import { familyOf, isolationOf, isStrict } from '../protocol-names.js';
 import { STRESS_DATABASE, stress } from '../stress/stress.js';
 import {
   type CommonOptions,
@@ -58,6 +58,7 @@ export function addStressCommand(program: Command): void {
 async function stressOne(protocol: string, options: Options) {
   const { out, seed, workers } = options;
   const isolation = isolationOf(protocol);
+  const strict = isStrict(protocol);
   const name = `${protocol.replaceAll(/[:=]/g, '_')}-seed-${seed}`;
   const heading = `; lockpoint stress --${familyOf(protocol) === 'peer' ? 'peer' : 'protocol'} ${protocol} --workers ${workers} --seed ${seed}\n`;
   const whole = out && join(out, `${name}.edn`);
@@ -65,6 +66,7 @@ async function stressOne(protocol: string, options: Options) {
   const { db, dispose } = await openSubject(protocol, { ...STRESS_DATABASE, url: options.url });
   const { failure, ...outcome } = await stress(db, isolation, {
     ...options,
+    strict,
     record: whole ? (history) => appendText(whole, formatEdn(history)) : undefined,
   }).finally(dispose);
   const saved = failure?.history && join(out ?? '.', `${name}-failure.edn`);
@@ -72,6 +74,7 @@ async function stressOne(protocol: string, options: Options) {
   return {
     protocol,
     isolation,
+    strict,
     ...outcome,
     brokenPromise: !!failure,
     failure: failure?.reason,
@@ -82,7 +85,7 @@ async function stressOne(protocol: string, options: Options) {
 function formatResults(results: Result[], { workers, seconds, seed }: Options): string {
   const rows = results.map((result) => [
     result.protocol,
-    result.isolation,
+    result.strict ? 'strict-serializable' : result.isolation,
     thousands(result.commits),
     thousands(result.aborts),
     result.brokenPromise ? 'BROKEN' : 'kept',

@@ -14,6 +14,8 @@ export interface Method {
   readonly workers: number;
   readonly seconds: number;
   readonly seed: number;
+  /** Whether a serializable order also has to agree with real time. */
+  readonly strict?: boolean;
   /** Is given each round's history. Together they are one history too. */
   record?(history: readonly HistoryOperation[]): void;
 }
@@ -63,7 +65,7 @@ export async function stress(
       const history = historyOf(attempts, outcome.rounds++, 2 * (outcome.commits + outcome.aborts));
       for (const attempt of attempts) outcome[attempt.outcome === 'ok' ? 'commits' : 'aborts']++;
       method.record?.(history);
-      const { types, failure } = judge(history, promise);
+      const { types, failure } = judge(history, promise, method.strict);
       for (const type of types) outcome.anomalies[type] = (outcome.anomalies[type] ?? 0) + 1;
       if (failure) return { ...outcome, failure };
     } while (performance.now() < deadline);
@@ -81,10 +83,9 @@ async function playRound(threads: Actor<StressThread>[], round: number) {
   return [...played.flat(), ...(await referee.ask('readAll'))];
 }
 
-function judge(history: HistoryOperation[], promise: Isolation) {
-  const { anomalies, allowed } = checkHistory(history, {
-    model: promise === 'none' ? 'read-committed' : promise,
-  });
+function judge(history: HistoryOperation[], promise: Isolation, strict = false) {
+  const model = strict ? 'strict-serializable' : promise === 'none' ? 'read-committed' : promise;
+  const { anomalies, allowed } = checkHistory(history, { model });
   // Serializability alone would excuse a lost write, by putting the last read first.
   const lost = findLostWrite(history);
   const types = new Set<string>([...anomalies, ...allowed].map(({ type }) => type));

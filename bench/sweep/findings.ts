@@ -103,7 +103,7 @@ function priorityIn(results: readonly CellResult[]): string {
     .filter((result) => shareOf(result) >= TELLING_PRIORITY_COMMITS)
     .sort((a, b) => shareOf(b) - shareOf(a))
     .map((result) => `${percent(shareOf(result))} of ${result.protocol}'s`);
-  return helped.length > 0 ? `Of the commits, ${listOf(helped, 3)} ran alone, under priority.` : '';
+  return helped.length > 0 ? `Of the commits, ${listOf(helped, 3)} needed priority.` : '';
 }
 
 function tallyOfWins(scenarios: readonly CellResult[][]): string {

@@ -21,6 +21,7 @@ const TRIES_FOR_PRIORITY = 16;
  * or strays from them, goes on as a dry run, and starts again with the keys that it touched.
  */
 export default class ConservativeLocking extends Protocol {
+  override readonly readsThePast = false;
   private readonly plan = new LockPlan(this.txn.session);
   private footprint: Footprint | undefined = undefined;
   /** The locks still to take. Unset until the attempt has begun. */
@@ -102,10 +103,10 @@ export default class ConservativeLocking extends Protocol {
   }
 
   private expectLock(lock: LockRef, mode: LockMode): void {
-    const { session, alone } = this.txn;
+    const { session, hasPriority } = this.txn;
     if (this.dry || covers(session.locks.modeOf(lock), mode)) return;
     // With priority it may take a lock that is free, or keys that always change would starve it.
-    if (alone && session.locks.acquire(lock, mode)) return;
+    if (hasPriority && session.locks.acquire(lock, mode)) return;
     this.dry = this.footprint ? KEYS_CHANGED : KEYS_FOUND;
   }
 }

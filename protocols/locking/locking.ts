@@ -9,6 +9,7 @@ import { DEADLOCK_POLICIES } from './deadlock.js';
 
 /** A protocol that takes locks as it goes, and so needs a policy for deadlocks. */
 export abstract class LockingProtocol extends Protocol {
+  override readonly readsThePast = false;
   private readonly policy = DEADLOCK_POLICIES[this.settings.policy];
   private queuedFor: LockRef = NIL;
 

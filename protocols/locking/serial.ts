@@ -7,6 +7,7 @@ import { DONE, type Step } from '../../runtime/transaction/step.js';
 
 /** One transaction at a time, in the order that they ask. */
 export default class Serial extends Protocol {
+  override readonly readsThePast = false;
   private readonly everything = this.txn.session.sharedBlock(1) as number as LockRef;
 
   override begin(): Step {

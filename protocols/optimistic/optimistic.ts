@@ -15,6 +15,8 @@ export const BEING_CHANGED: Cause = {
 
 /** A protocol that reads without leaving a mark, writes in private, and checks at commit. */
 export abstract class OptimisticProtocol extends Protocol {
+  override readonly readsThePast = false;
+
   read(access: Access): Step {
     const stamp = this.txn.readCommitted(access);
     return stamp === access.seen ? DONE : this.txn.abort(CHANGED, access.record);

@@ -20,25 +20,30 @@ class CheckpointerActor {
   private last!: Checkpoint;
   private retired = false;
 
-  recover(folder: string, contents: HandleContents, checkpoint: Checkpoint): LogEnd {
-    this.disk = new FolderDisk(folder);
+  recover(folder: string, claim: string, contents: HandleContents, checkpoint: Checkpoint): LogEnd {
+    this.disk = new FolderDisk(folder, claim);
     this.session = new Session(new Heap(contents.buffer), contents.catalog);
     this.log = new LogBuffer(this.session.heap, contents.log as LogSettings);
     this.last = checkpoint;
     const end = recover(this.disk, this.session);
     this.session.garbage.drain(0);
+    this.session.horizons.clear();
+    this.session.vitals.register();
     this.schedule();
     return end;
   }
 
   checkpoint(): void {
-    const { words } = this.session.heap;
+    const { heap, vitals } = this.session;
+    const { words } = heap;
     throwIfHalted(words);
+    vitals.busy();
     try {
       this.last = writeCheckpoint(this.disk, this.log, this.session, this.last.salt);
     } catch (error) {
       throw halt(words, 'IO', `a checkpoint failed: ${messageOf(error)}`);
     }
+    vitals.safe();
     this.schedule();
   }
 

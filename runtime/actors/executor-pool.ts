@@ -18,6 +18,15 @@ import {
 } from './messages.js';
 import { Supervisor } from './supervisor.js';
 
+/** A batch that is still out after this long has its finished calls answered, and may lose the rest. */
+const LOOK_EVERY_MS = 4;
+
+/** A batch that is out. `calls` are those still without an answer. */
+interface Flight {
+  readonly calls: Call[];
+  looks: number;
+}
+
 /** Sends calls to executors. Whatever has queued up when some are idle is shared among them. */
 export class ExecutorPool {
   readonly calls: CallQueue;
@@ -29,7 +38,9 @@ export class ExecutorPool {
   private readonly log: LogBuffer | undefined;
   /** There is a ledger for each executor, so a batch can go whenever one is free. */
   private readonly free: Ledger[];
+  private readonly flights = new Map<Ledger, Flight>();
   private dispatchDue = false;
+  private lookDue = false;
 
   static async start(contents: HandleContents, procedures: string, config: Config) {
     const { workers } = config;
@@ -46,7 +57,7 @@ export class ExecutorPool {
       maxThreads: workers,
       recordTiming: false,
     });
-    // A worker's failure also rejects the task that it had, which is where it is dealt with.
+    // The supervisor hears of each worker's failure, and it also rejects the task that the worker had.
     piscina.on('error', () => {});
     try {
       const greet = (): Promise<Greeting> =>
@@ -78,6 +89,10 @@ export class ExecutorPool {
     this.log =
       contents.log?.durability === 'sync' ? new LogBuffer(this.heap, contents.log) : undefined;
     this.free = [...ledgers];
+  }
+
+  get replacedWorkers(): number {
+    return this.supervisor.replaced;
   }
 
   call(name: string, args: unknown[]): Promise<unknown> {
@@ -115,7 +130,9 @@ export class ExecutorPool {
   private async send(calls: Call[], ledger: Ledger): Promise<void> {
     const batch: Batch = [this.signature, this.ledgers.indexOf(ledger)];
     for (const { procedure, args } of calls) batch.push(procedure, args.length, ...args);
-    ledger.reset();
+    ledger.reset(calls.length);
+    this.flights.set(ledger, { calls, looks: 0 });
+    if (calls.length > 1) this.lookLater();
     const signal = this.supervisor.watch(ledger);
     let answer: Uint8Array | Greeting | undefined;
     let failure: unknown;
@@ -127,12 +144,41 @@ export class ExecutorPool {
       await this.supervisor.buried(ledger.executor?.thread ?? 0);
     }
     this.supervisor.unwatch(ledger);
-    const { results, failed } = ledger.read(answer instanceof Uint8Array ? answer : undefined);
-    const unfinished = calls.splice(results.length);
-    if (unfinished.length > 0) this.dealWith(unfinished, failure, ledger);
+    this.flights.delete(ledger);
+    void this.answer(calls, ledger, answer instanceof Uint8Array ? answer : undefined);
+    if (calls.length > 0) this.dealWith(calls, failure, ledger);
     this.free.push(ledger);
     if (this.calls.waiting > 0) this.dispatchSoon();
+  }
 
+  private lookLater(): void {
+    if (this.lookDue) return;
+    this.lookDue = true;
+    setTimeout(() => this.look(), LOOK_EVERY_MS).unref();
+  }
+
+  /** Keeps a slow call from holding up the others of its batch, before it or after. */
+  private look(): void {
+    this.lookDue = false;
+    for (const [ledger, flight] of this.flights) {
+      const { calls } = flight;
+      const unanswered = calls.length;
+      if (flight.looks++ > 0) {
+        void this.answer(calls, ledger);
+        const isStuck = calls.length === unanswered && flight.looks > 2;
+        const share = isStuck ? 1 : this.free.length / (this.free.length + 1);
+        this.calls.putBack(calls.splice(calls.length - ledger.takeBack(share)));
+      }
+      if (calls.length > 1) this.lookLater();
+    }
+    if (this.calls.waiting > 0) this.dispatchSoon();
+  }
+
+  /** Takes the calls that are done off the front of `unanswered` at once, and answers them when it may. */
+  private async answer(unanswered: Call[], ledger: Ledger, overflow?: Uint8Array): Promise<void> {
+    const { results, failed } = ledger.read(overflow);
+    const calls = unanswered.splice(0, results.length);
+    if (calls.length === 0) return;
     // Whatever the calls saw was logged before they saw it.
     const { log } = this;
     try {

@@ -1,4 +1,5 @@
 // The code of a pool's worker: one connection, which runs each batch that it is sent.
+import { setImmediate } from 'node:timers/promises';
 import { threadId } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import type { BaseConnection } from '../api/base-connection.js';
@@ -28,11 +29,19 @@ const signature = 'names' in greeting ? signatureOf(greeting.names) : undefined;
  * Runs a batch, and returns any outcome that was too large for its ledger. To no batch, or to one for
  * other procedures than it has, it answers with their names, or with why there are none.
  */
-export default function execute(batch: Batch | null): Uint8Array | Greeting | undefined {
+export default async function run(batch: Batch | null) {
+  const answer = execute(batch);
+  // An idle worker sleeps outside its event loop, where a rejection that nobody handled stays unseen.
+  // An answer goes at once, so that such a rejection cannot take it down with the thread.
+  if (answer === undefined) await setImmediate();
+  return answer;
+}
+
+function execute(batch: Batch | null): Uint8Array | Greeting | undefined {
   if (batch === null || batch[0] !== signature) return greeting;
   ledger = ledgers[batch[1] as number];
   ledger.sign(connection.slot, threadId);
-  for (let at = 2; at < batch.length; ) {
+  for (let at = 2; ledger.startCall(); ) {
     const body = procedures[batch[at] as number];
     const end = at + 2 + (batch[at + 1] as number);
     let outcome: Packed;
@@ -64,7 +73,9 @@ async function start(): Promise<Greeting> {
 
 async function load(url: string): Promise<Record<string, unknown>> {
   try {
-    return await import(url);
+    const module = await import(url);
+    // Of a CommonJS module, Node finds by name only the exports that it can see without running it.
+    return { ...(typeof module.default === 'object' ? module.default : {}), ...module };
   } catch (cause) {
     const why = `cannot load the procedures in ${url}: ${messageOf(cause)}`;
     throw new LockpointError('INVALID_ARGUMENT', why, { cause });

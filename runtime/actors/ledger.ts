@@ -5,14 +5,18 @@ import { deserialize, type PackedError, serialize, unpackError } from './message
 /** Enough to make a message's cost small, and few enough that no call waits long on its batch. */
 export const MAX_BATCH_CALLS = 128;
 
-//     | executor's slot + 1 | its thread | calls done | passes | a tag each | a number each | bytes |
+//     | executor's slot + 1 | its thread | calls done | passes | limit, calls started | a tag each | a number each | bytes |
 //
-// The executor writes an entry before it counts the call as done.
+// The executor writes an entry before it counts the call as done. It counts a call as started, and
+// the pool lowers the limit, in one word: so each call is either run here or taken back, never both.
 const SLOT = 0;
 const THREAD = 1;
 const DONE = 2;
 const PASSES = 3;
-const TAGS = 4;
+const QUOTA = 4;
+const TAGS = 6;
+const LIMIT_SHIFT = 16;
+const STARTED_MASK = 2 ** LIMIT_SHIFT - 1;
 const NUMBERS_AT = (TAGS + MAX_BATCH_CALLS) * 4;
 const BYTES_AT = NUMBERS_AT + MAX_BATCH_CALLS * 8;
 const ROOM_BYTES = 2 ** 20;
@@ -42,7 +46,9 @@ export class Ledger {
   private readonly words: Int32Array;
   private readonly numbers: Float64Array;
   private readonly bytes: Uint8Array;
+  /** On the executor, how far it has written; in the pool, how far that has read. */
   private usedBytes = 0;
+  private callsRead = 0;
 
   constructor(readonly buffer = new SharedArrayBuffer(BYTES_AT + ROOM_BYTES)) {
     this.words = new Int32Array(buffer, 0, TAGS + MAX_BATCH_CALLS);
@@ -79,8 +85,28 @@ export class Ledger {
     return Atomics.compareExchange(this.words, PASSES, passes, CONDEMNED) === passes;
   }
 
-  reset(): void {
+  reset(calls: number): void {
     this.words.fill(0, 0, TAGS);
+    this.words[QUOTA] = calls << LIMIT_SHIFT;
+    this.usedBytes = this.callsRead = 0;
+  }
+
+  /** False if the executor has started all the calls that are still its own. */
+  startCall(): boolean {
+    const quota = Atomics.add(this.words, QUOTA, 1);
+    return (quota & STARTED_MASK) < quota >> LIMIT_SHIFT;
+  }
+
+  /** Takes back a share of the calls not yet started, the last ones, and returns how many. */
+  takeBack(share: number): number {
+    for (;;) {
+      const quota = Atomics.load(this.words, QUOTA);
+      // The first stays, so that a batch which no executor will ever take does fail in the end.
+      const started = Math.max(1, quota & STARTED_MASK);
+      const count = Math.ceil(share * Math.max(0, (quota >> LIMIT_SHIFT) - started));
+      const lowered = quota - (count << LIMIT_SHIFT);
+      if (Atomics.compareExchange(this.words, QUOTA, quota, lowered) === quota) return count;
+    }
   }
 
   sign(slot: SlotId, thread: number): void {
@@ -110,19 +136,20 @@ export class Ledger {
     return fits;
   }
 
-  /** The results of the calls that are done. `failed` has the errors of any that threw. */
-  read(overflow: Uint8Array | undefined): { results: unknown[]; failed: Map<number, unknown> } {
+  /** The results of the calls done since last time. `failed` has the errors of any that threw. */
+  read(overflow?: Uint8Array): { results: unknown[]; failed: Map<number, unknown> } {
     const results: unknown[] = [];
     const failed = new Map<number, unknown>();
-    for (let call = 0, at = 0, { done } = this; call < done; call++) {
-      const [tag, number] = [this.words[TAGS + call], this.numbers[call]];
+    for (const { done } = this; this.callsRead < done; this.callsRead++) {
+      const [tag, number] = [this.words[TAGS + this.callsRead], this.numbers[this.callsRead]];
+      const [call, at] = [results.length, this.usedBytes];
       if (tag <= NUMBER) {
         results.push(tag === NUMBER ? number : CONSTANTS[tag]);
         continue;
       }
       const bytes = at + number <= ROOM_BYTES ? this.bytes.subarray(at, at + number) : overflow;
       if (!bytes) break;
-      at += number;
+      this.usedBytes += number;
       try {
         results[call] = deserialize(bytes);
         if (tag === FAILURE) failed.set(call, unpackError(results[call] as PackedError));

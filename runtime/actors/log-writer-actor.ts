@@ -3,6 +3,7 @@ import { FolderDisk } from '../log/disk.js';
 import { LogBuffer, type LogSettings } from '../log/log-buffer.js';
 import type { LogEnd } from '../log/log-reader.js';
 import { LogWriter } from '../log/log-writer.js';
+import { haltFor } from '../memory/halt.js';
 import { Heap } from '../memory/heap.js';
 import { serve } from './actor.js';
 
@@ -10,28 +11,36 @@ import { serve } from './actor.js';
 const LINGER_MS = 5;
 
 class LogWriterActor {
+  private heap!: Heap;
   private log!: LogBuffer;
   private writer!: LogWriter;
 
   start(
     folder: string,
+    claim: string,
     heap: SharedArrayBuffer,
     settings: LogSettings,
     salt: number,
     end: LogEnd,
   ): void {
-    this.log = new LogBuffer(new Heap(heap), settings);
-    this.writer = new LogWriter(new FolderDisk(folder), this.log, salt, end);
+    this.heap = new Heap(heap);
+    this.log = new LogBuffer(this.heap, settings);
+    this.writer = new LogWriter(new FolderDisk(folder, claim), this.log, salt, end);
   }
 
   /** Returns once the log has been sealed, and is all on disk. */
   run(): void {
     const { log, writer } = this;
-    while (!log.sealed) {
-      writer.flush();
-      log.awaitWork(LINGER_MS);
+    try {
+      while (!log.sealed) {
+        writer.flush();
+        log.awaitWork(LINGER_MS);
+      }
+      writer.close();
+    } catch (error) {
+      // Here and now: the thread that would hear of the error may be blocked, waiting for this one.
+      throw haltFor(this.heap.words, error);
     }
-    writer.close();
   }
 }
 

@@ -3,6 +3,7 @@ import type { Worker } from 'node:worker_threads';
 import type { Piscina } from 'piscina';
 import type { HandleContents } from '../api/handle.js';
 import { rescueTheDead } from '../api/rescue.js';
+import { LockpointError, messageOf } from '../errors.js';
 import { isBusy } from '../memory/vitals.js';
 import type { Ledger } from './ledger.js';
 
@@ -21,6 +22,8 @@ interface Watch {
 
 /** Ends executors that are stuck in a call, and rolls back after any that ends. */
 export class Supervisor {
+  replaced = 0;
+  private stopped = false;
   private readonly words: Int32Array;
   private readonly threads = new Map<number, { worker: Worker; buried: Promise<void> }>();
   private readonly watched = new Map<Ledger, Watch>();
@@ -48,6 +51,7 @@ export class Supervisor {
   }
 
   stop(): void {
+    this.stopped = true;
     clearTimeout(this.timer);
   }
 
@@ -60,8 +64,10 @@ export class Supervisor {
     for (const worker of this.piscina.threads) {
       const thread = worker.threadId;
       if (this.threads.has(thread)) continue;
+      worker.on('error', warn);
       const buried = new Promise((exited) => worker.once('exit', exited)).then(() => {
         this.threads.delete(thread);
+        if (!this.stopped) this.replaced++;
         rescueTheDead(this.contents, thread);
       });
       this.threads.set(thread, { worker, buried });
@@ -95,4 +101,11 @@ export class Supervisor {
     if (!executor) return this.piscina.threads.length === 0 ? 0 : timeoutMs + LONG_GRACE_MS;
     return timeoutMs + (isBusy(this.words, executor.slot) ? LONG_GRACE_MS : GRACE_MS);
   }
+}
+
+/** The error may belong to no call, as when a procedure has left a promise behind that rejects. */
+function warn(cause: unknown): void {
+  const why = `a worker died of an error that nothing caught, and is replaced: ${messageOf(cause)}`;
+  const detail = (cause as Error | undefined)?.stack;
+  process.emitWarning(Object.assign(new LockpointError('WORKER_DIED', why, { cause }), { detail }));
 }

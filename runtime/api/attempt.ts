@@ -2,7 +2,7 @@ import { HALT_STATE, isHalted, OUT_OF_STACK, throwIfHalted } from '../memory/hal
 import { latchesHeld } from '../memory/latch.js';
 import type { Session } from '../session.js';
 import type { PriorityGate } from '../transaction/priority.js';
-import type { Transaction } from '../transaction/transaction.js';
+import { NO_ROOM, type Transaction } from '../transaction/transaction.js';
 import type { FinishResult } from './base-connection.js';
 import type { Driver } from './driver.js';
 import { Lookahead } from './lookahead.js';
@@ -29,7 +29,7 @@ export class Attempts {
   }
 
   /** A stack overflow can strike in any call, and halts the database if it leaves anything half done. */
-  run<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
+  run<Args extends unknown[]>(body: Procedure<Args>, args: Args, since: number): unknown {
     const { txn } = this;
     const { vitals, heap } = this.session;
     const latches = latchesHeld[0];
@@ -48,14 +48,16 @@ export class Attempts {
         txn.install();
         return result;
       } catch (error) {
-        if (committed || latchesHeld[0] > latches) heap.words[HALT_STATE] ||= OUT_OF_STACK;
+        // A protocol may hold a latch through its commit, and the log refuse that commit.
+        const isCutShort = latchesHeld[0] > latches && (error as Error)?.name !== 'LockpointError';
+        if (committed || isCutShort) heap.words[HALT_STATE] ||= OUT_OF_STACK;
         throwIfHalted(heap.words);
         // An error is only real if the reads that led to it could have committed.
         txn.dropWrites();
         if (this.prepare()) throw error;
         return RETRY;
       } finally {
-        this.end(committed);
+        this.end(committed, since);
         ended = true;
       }
     } finally {
@@ -83,15 +85,16 @@ export class Attempts {
     }
   }
 
-  private end(committed: boolean): void {
+  private end(committed: boolean, since: number): void {
     const { txn } = this;
     const { profiler, slots, slot, heap } = this.session;
     // After a halt nothing shared can be trusted, and nobody needs it any more.
     if (isHalted(heap.words)) return;
     if (txn.cause) profiler.totals.wastedOperations += slots.workOf(slot);
     if (txn.cause?.reason) this.driver.noteConflict();
+    if (txn.cause?.reason && txn.cause !== NO_ROOM)
+      this.gate.noteLoss(txn, performance.now() - since);
     txn.end(committed);
-    this.gate.leave();
   }
 
   private prepare(): boolean {

@@ -70,10 +70,10 @@ export abstract class BaseConnection implements Connection {
     this.state = 'busy';
     try {
       const result = this.retry(body, args);
-      this.counters.count(COMMITS);
+      this.counters.add(COMMITS);
       return result;
     } catch (error) {
-      this.counters.count(ROLLBACKS);
+      this.counters.add(ROLLBACKS);
       throw error;
     } finally {
       this.state = 'idle';

@@ -1,7 +1,6 @@
 import { Actor } from '../actors/actor.js';
 import type { CheckpointerActor } from '../actors/checkpointer-actor.js';
 import type { LogWriterActor } from '../actors/log-writer-actor.js';
-import { LockpointError, messageOf } from '../errors.js';
 import { mergeTables } from '../log/catalog.js';
 import {
   type Checkpoint,
@@ -12,7 +11,7 @@ import {
 import { FolderDisk } from '../log/disk.js';
 import { FolderLock } from '../log/folder-lock.js';
 import { LogBuffer, type LogSettings } from '../log/log-buffer.js';
-import { halt, haltError } from '../memory/halt.js';
+import { haltError, haltFor } from '../memory/halt.js';
 import { Heap } from '../memory/heap.js';
 import type { TableDefinition } from '../storage/table-store.js';
 import type { HandleContents } from './handle.js';
@@ -33,7 +32,7 @@ export class DataFolder {
   static async open(path: string, declared: readonly TableDefinition[]): Promise<DataFolder> {
     const lock = await FolderLock.take(path);
     try {
-      const disk = new FolderDisk(path);
+      const disk = new FolderDisk(path, lock.claim);
       const checkpoint = readCheckpoint(disk) ?? createDatabase(disk, declared);
       return new DataFolder(path, lock, checkpoint, mergeTables(checkpoint.tables, declared));
     } catch (error) {
@@ -52,16 +51,13 @@ export class DataFolder {
   /** Recovers into an empty heap. No file changes before all of them have been found sound. */
   async start(contents: HandleContents, settings: LogSettings): Promise<void> {
     const { path, found, writer, checkpointer } = this;
-    const end = await checkpointer.ask('recover', path, contents, found);
-    this.lock.removeStaleClaims();
-    new FolderDisk(path).remove(NEW_CHECKPOINT);
-    await writer.ask('start', path, contents.buffer, settings, found.salt, end);
+    const { claim } = this.lock;
+    const end = await checkpointer.ask('recover', path, claim, contents, found);
+    new FolderDisk(path, claim).remove(NEW_CHECKPOINT);
+    await writer.ask('start', path, claim, contents.buffer, settings, found.salt, end);
 
     const heap = new Heap(contents.buffer);
-    const stop = (error: unknown) => {
-      const isIo = error instanceof LockpointError && error.code === 'IO';
-      halt(heap.words, isIo ? 'IO' : 'WORKER_DIED', messageOf(error));
-    };
+    const stop = (error: unknown) => haltFor(heap.words, error);
     const ended = writer.ask('run').catch(stop);
     checkpointer.ask('run').catch((error) => this.closing || stop(error));
     this.running = { heap, log: new LogBuffer(heap, settings), ended };

@@ -2,6 +2,7 @@ import type { ExecutorPool } from '../actors/executor-pool.js';
 import { invalid, LockpointError, messageOf } from '../errors.js';
 import { MIN_HEAP_BYTES } from '../limits.js';
 import { LogBuffer } from '../log/log-buffer.js';
+import { OUT_OF_MEMORY } from '../memory/allocator.js';
 import { Heap, WORD_BYTES } from '../memory/heap.js';
 import { PAGE_WORDS } from '../memory/pages.js';
 import { Slots } from '../memory/slots.js';
@@ -85,7 +86,8 @@ export async function createHeap(
     (await connect(contents)).close();
     return contents;
   } catch (cause) {
-    if (cause instanceof LockpointError || 'tables' in backEnd) throw cause;
+    if (!(cause instanceof RangeError || cause === OUT_OF_MEMORY) || 'tables' in backEnd)
+      throw cause;
     const why = `cannot set up a heap of ${heapBytes} bytes: ${messageOf(cause)}`;
     throw new LockpointError('HEAP_FULL', why, { cause });
   }
@@ -122,7 +124,11 @@ class HeapDatabase {
   }
 
   stats(): Stats {
-    return { ...readStats(this.#heap), checkpointing: this.#folder?.isCheckpointDue ?? false };
+    return {
+      ...readStats(this.#heap),
+      replacedWorkers: this.#pool?.replacedWorkers ?? 0,
+      checkpointing: this.#folder?.isCheckpointDue ?? false,
+    };
   }
 
   async checkpoint(): Promise<void> {

@@ -1,11 +1,12 @@
 import { throwIfHalted } from '../memory/halt.js';
+import { NOBODY, type SlotId } from '../memory/slots.js';
 import { SUSPICION_MS, type Vitals } from '../memory/vitals.js';
 import type { Key } from '../storage/key.js';
 import { type RecordRef, recordOfLock } from '../storage/record.js';
 import type { TableStore } from '../storage/table-store.js';
 import type { Access } from '../transaction/access.js';
 import type { ScanPass } from '../transaction/scan-pass.js';
-import { ABORT, DONE, type Step } from '../transaction/step.js';
+import { ABORT, type Cause, DONE, type Step } from '../transaction/step.js';
 import { OVERDUE, type Transaction } from '../transaction/transaction.js';
 import { scan } from './range-scan.js';
 import { ended } from './refusals.js';
@@ -13,6 +14,8 @@ import type { ScanOptions, Tx } from './types.js';
 
 /** Unwinds a procedure. It is one kept object, since making an error costs more than a commit. */
 const ABORTED = new Error('the transaction has aborted and will run again; let this error pass');
+
+export const SELF_BLOCKED: Cause = { why: 'it waits for {rival}, which its own thread has open' };
 
 /** Uses of `tx` between looks at the stack and at the clock. */
 const AUDIT_EVERY = 256;
@@ -135,6 +138,7 @@ export class Driver {
     const { slots, slot, heap } = txn.session;
     const since = performance.now();
     throwIfHalted(heap.words);
+    if (this.vitals.hasCompany) this.checkOwnThread(false);
     if (since >= txn.deadline) txn.abort(OVERDUE);
     else if (txn.patienceMs <= 0) txn.giveUp();
     if (txn.cause !== undefined) return;
@@ -145,6 +149,23 @@ export class Driver {
     const waitedMs = performance.now() - since;
     txn.patienceMs -= waitedMs;
     txn.session.profiler.totals.waitingMs += waitedMs;
-    if (waitedMs >= SUSPICION_MS / 2) this.onLongWait();
+    if (waitedMs < SUSPICION_MS / 2) return;
+    this.onLongWait();
+    if (this.vitals.hasCompany) this.checkOwnThread(true);
+  }
+
+  /**
+   * A transaction that this thread has open further out cannot end before this one does. A wait that
+   * leads there only by way of other threads may yet be broken, and so counts once it has lasted.
+   */
+  private checkOwnThread(byWayOfOthers: boolean): void {
+    const { txn } = this;
+    const { locks, slot } = txn.session;
+    const awaited = new Set(locks.blockersOf(slot));
+    if (txn.rival !== NOBODY) awaited.add(txn.rival as SlotId);
+    for (const other of awaited) {
+      if (this.vitals.sharesThread(other)) txn.abort(SELF_BLOCKED, txn.item, other);
+      else if (byWayOfOthers) for (const next of locks.blockersOf(other)) awaited.add(next);
+    }
   }
 }

@@ -1,24 +1,23 @@
-import { LockpointError } from '../errors.js';
 import { Journal } from '../log/journal.js';
 import { LogBuffer } from '../log/log-buffer.js';
 import { isHalted } from '../memory/halt.js';
+import type { SlotId } from '../memory/slots.js';
 import { type Aids, aidsOf } from '../transaction/aids.js';
 import { ConvoyBreaker } from '../transaction/convoy.js';
 import { PriorityGate } from '../transaction/priority.js';
 import type { ProtocolClass, Settings } from '../transaction/protocol.js';
-import { PRIORITY_RUNS } from '../transaction/stats.js';
 import { NO_ROOM, OVERDUE, Transaction } from '../transaction/transaction.js';
 import { Attempts, RETRY } from './attempt.js';
 import { BaseConnection, type FinishResult } from './base-connection.js';
-import { Driver } from './driver.js';
+import { Driver, SELF_BLOCKED } from './driver.js';
 import type { HandleContents } from './handle.js';
-import { declarationsOf, type Procedure } from './procedure.js';
-import { timedOut } from './refusals.js';
+import { declarationsOf, nameOf, type Procedure } from './procedure.js';
+import { selfBlocked, timedOut } from './refusals.js';
 import { rescueTheDead } from './rescue.js';
+import { heapFull, makeRoom } from './room.js';
 
 /** A full heap may be full of garbage, so a call collects it this often before it gives up. */
 const COLLECTIONS_FOR_ROOM = 3;
-const COLLECTION_PATIENCE_MS = 250;
 
 /** A dead thread may block nobody and still hold back garbage, so calls look for one now and then. */
 const CALLS_BETWEEN_RESCUES = 2 ** 14;
@@ -34,6 +33,8 @@ export class HeapConnection extends BaseConnection {
   private readonly attempts: Attempts;
   /** Set if `transact` waits for the disk. */
   private readonly syncLog: LogBuffer | undefined;
+  /** Those of this call that nothing held back. */
+  private collections = 0;
   private untilRescue = CALLS_BETWEEN_RESCUES;
 
   constructor(
@@ -47,7 +48,7 @@ export class HeapConnection extends BaseConnection {
     const log = contents.log && new LogBuffer(session.heap, contents.log);
     this.txn = new Transaction(session, ProtocolClass, settings, log && new Journal(session, log));
     this.aids = aidsOf(settings);
-    this.gate = new PriorityGate(session, this.rescue);
+    this.gate = new PriorityGate(session, this.aids.priority, this.rescue);
     this.attempts = new Attempts(new Driver(this.txn, this.rescue), this.gate, finishResult);
     this.syncLog = log?.settings.durability === 'sync' ? log : undefined;
   }
@@ -55,7 +56,8 @@ export class HeapConnection extends BaseConnection {
   protected retry<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
     const { txn, session, aids } = this;
     const { totals } = session.profiler;
-    const { readOnly, keys } = declarationsOf(body);
+    const { readOnly, keys, name = nameOf(body) } = declarationsOf(body);
+    session.vitals.label(name);
     this.convoy.stepAside();
     let since = performance.now();
     txn.readOnly = readOnly === true;
@@ -63,19 +65,19 @@ export class HeapConnection extends BaseConnection {
     txn.args = args;
     txn.prefetches = aids.prefetch && keys !== undefined;
     txn.deadline = since + this.contents.timeoutMs;
-    let collections = 0;
+    this.collections = 0;
     for (txn.attempt = 0; ; txn.attempt++) {
       const { waitingMs, logMs } = totals;
       this.checkOpen();
-      txn.alone = this.gate.enter(txn.attempt - aids.priority, txn.deadline);
-      if (txn.alone) this.counters.count(PRIORITY_RUNS);
-      const result = this.attempts.run(body, args);
+      this.gate.enter(txn);
+      const result = this.attempts.run(body, args, since + totals.waitingMs - waitingMs);
       if (result !== RETRY) {
         if (aids.convoy) this.convoy.noteCommit(since, totals.waitingMs - waitingMs);
         return result;
       }
 
-      if (txn.cause === NO_ROOM && collections++ === COLLECTIONS_FOR_ROOM) throw this.heapFull();
+      if (txn.cause === NO_ROOM && this.collections === COLLECTIONS_FOR_ROOM)
+        throw heapFull(session);
       const abortedAt = performance.now();
       totals.abortedMs +=
         abortedAt - since - (totals.waitingMs - waitingMs) - (totals.logMs - logMs);
@@ -86,6 +88,7 @@ export class HeapConnection extends BaseConnection {
   protected override afterRun(): void {
     const { vitals, garbage, heap } = this.session;
     vitals.busy();
+    this.gate.leave();
     if (!isHalted(heap.words)) garbage.tidy();
     if (--this.untilRescue === 0) this.rescue();
     vitals.safe();
@@ -101,13 +104,20 @@ export class HeapConnection extends BaseConnection {
   }
 
   private recoverFromAbort(abortedAt: number): number {
-    const { cause, attempt, deadline } = this.txn;
+    const { cause, attempt, deadline, rival } = this.txn;
+    const { vitals } = this.session;
     if (cause?.reason) this.counters.countAbort(cause.reason);
+    const isRefused = cause?.reason === 'no-wait' || cause?.reason === 'died';
+    if (cause === SELF_BLOCKED || (isRefused && vitals.sharesThread(rival as SlotId)))
+      throw selfBlocked(vitals.describe(rival as SlotId));
     if (cause === NO_ROOM || cause === OVERDUE || attempt >= LOSSES_FOR_RESCUE) this.rescue();
+    if (cause === NO_ROOM) {
+      this.gate.leave();
+      if (makeRoom(this.session, deadline, this.lookAround)) this.collections++;
+    }
     if (cause === OVERDUE || abortedAt > deadline)
       throw timedOut(this.contents.timeoutMs, attempt + 1);
-    if (cause === NO_ROOM) this.session.garbage.drain(COLLECTION_PATIENCE_MS);
-    this.session.vitals.safe();
+    vitals.safe();
     return this.backOff(attempt, abortedAt, cause?.reason && this.aids.backoff ? 1 : 0);
   }
 
@@ -116,9 +126,8 @@ export class HeapConnection extends BaseConnection {
     rescueTheDead(this.contents);
   };
 
-  private heapFull(): LockpointError {
-    const size = this.session.heap.buffer.byteLength;
-    const advice = 'delete something, or open the database with a larger heapBytes';
-    return new LockpointError('HEAP_FULL', `the heap of ${size} bytes is full; ${advice}`);
-  }
+  private readonly lookAround = (): void => {
+    this.rescue();
+    this.checkOpen();
+  };
 }

@@ -30,13 +30,20 @@ export function procedure<Args extends unknown[], Result>(
     throw invalid(`keys is a function (declare, ...args) => void, not ${show(keys)}`);
   }
   checkCallable(body);
+  const declared = { readOnly, keys, name: nameOf(body) };
   return Object.assign(body.bind(undefined) as Procedure<Args, Result>, {
-    [DECLARATIONS]: { readOnly, keys },
+    [DECLARATIONS]: declared,
   });
 }
 
-export function declarationsOf<Args extends unknown[]>(body: Procedure<Args>): Declarations<Args> {
+export function declarationsOf<Args extends unknown[]>(
+  body: Procedure<Args>,
+): Declarations<Args> & { name?: string } {
   return (body as { [DECLARATIONS]?: Declarations<Args> })[DECLARATIONS] ?? NOTHING_DECLARED;
+}
+
+export function nameOf({ name }: { name: unknown }): string {
+  return typeof name === 'string' ? name : '';
 }
 
 export function checkCallable(body: unknown): void {

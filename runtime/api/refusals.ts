@@ -19,6 +19,12 @@ export function timedOut(timeoutMs: number, attempts: number): LockpointError {
   return new LockpointError('TIMEOUT', `no commit within ${timeoutMs} ms, in ${tries}`);
 }
 
+/** It has the code that waiting it out would have had. */
+export function selfBlocked(other: string): LockpointError {
+  const why = `it would wait for ever for ${other}, which is open on this same thread`;
+  return new LockpointError('TIMEOUT', `${why}; pass tx on, or let that one end first`);
+}
+
 export function checkScanOptions(options: ScanOptions, hasReleased: boolean) {
   checkOptions('scan option', options, SCAN_OPTIONS);
   const { limit = Infinity, reverse = false } = options;

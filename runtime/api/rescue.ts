@@ -29,12 +29,13 @@ function rollBack(heap: Heap, { catalog, log }: HandleContents, slot: SlotId): v
   // If this thread dies too, that has to show.
   session.vitals.busy();
   session.vitals.register();
+  session.epochs.enter();
   session.store.discardAll(session.tables);
   new Dependencies(heap, session.slots, slot).abandon();
   session.locks.releaseAll();
   session.slots.finish(slot);
   session.epochs.leave();
-  new PriorityGate(session).leave();
+  new PriorityGate(session).abandon();
   if (log) new Journal(session, new LogBuffer(heap, log)).end(false);
   session.close();
 }

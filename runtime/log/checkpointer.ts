@@ -83,9 +83,10 @@ function forEachRecord(
   table: TableStore,
   visit: (record: RecordRef) => void,
 ): void {
-  const { epochs, key } = session;
+  const { epochs, horizons, key } = session;
   const { list } = table;
   const renewEpoch = () => {
+    horizons.clear();
     epochs.leave();
     epochs.enter();
   };
@@ -107,6 +108,7 @@ function forEachRecord(
       record = table.find(key);
     }
   } finally {
+    horizons.clear();
     epochs.leave();
   }
 }

@@ -1,6 +1,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { LockpointError, messageOf } from '../errors.js';
+import { sleep } from '../memory/sleep.js';
 
 /** All that the log asks of a folder. Nothing is safe from a power cut until it has been synced. */
 export interface Disk {
@@ -29,7 +30,11 @@ const FLAGS = { read: 'r', update: 'r+', create: 'w' };
 
 /** A real folder. Every failure is an IO error that names the file. */
 export class FolderDisk implements Disk {
-  constructor(private readonly folder: string) {}
+  /** With a `claim`, it changes nothing, and vouches for no sync, once that file has gone. */
+  constructor(
+    private readonly folder: string,
+    private readonly claim?: string,
+  ) {}
 
   pathOf(name: string): string {
     return join(this.folder, name);
@@ -41,24 +46,30 @@ export class FolderDisk implements Disk {
 
   open(name: string, mode: keyof typeof FLAGS): DiskFile {
     const path = this.pathOf(name);
-    const fd = attempt('open', path, () => fs.openSync(path, FLAGS[mode]));
+    const fd = this.change('open', path, () => patiently(() => fs.openSync(path, FLAGS[mode])));
     return {
       size: () => attempt('read', path, () => fs.fstatSync(fd).size),
       read: (offset, lengthBytes) =>
         attempt('read', path, () => readFully(fd, offset, lengthBytes)),
-      write: (offset, ...parts) => attempt('write', path, () => writeFully(fd, offset, parts)),
-      truncate: (sizeBytes) => attempt('truncate', path, () => fs.ftruncateSync(fd, sizeBytes)),
-      sync: () => attempt('sync', path, () => fs.fdatasyncSync(fd)),
+      write: (offset, ...parts) => this.change('write', path, () => writeFully(fd, offset, parts)),
+      truncate: (sizeBytes) => this.change('truncate', path, () => fs.ftruncateSync(fd, sizeBytes)),
+      sync: () =>
+        attempt('sync', path, () => {
+          fs.fdatasyncSync(fd);
+          this.checkClaim();
+        }),
       close: () => attempt('close', path, () => fs.closeSync(fd)),
     };
   }
 
   rename(from: string, to: string): void {
-    attempt('rename', this.pathOf(from), () => fs.renameSync(this.pathOf(from), this.pathOf(to)));
+    const path = this.pathOf(from);
+    this.change('rename', path, () => patiently(() => fs.renameSync(path, this.pathOf(to))));
   }
 
   remove(name: string): void {
-    attempt('remove', this.pathOf(name), () => fs.rmSync(this.pathOf(name), { force: true }));
+    const path = this.pathOf(name);
+    this.change('remove', path, () => patiently(() => fs.rmSync(path, { force: true })));
   }
 
   syncFolder(): void {
@@ -72,6 +83,37 @@ export class FolderDisk implements Disk {
         fs.closeSync(fd);
       }
     });
+  }
+
+  private change<Result>(verb: string, path: string, action: () => Result): Result {
+    return attempt(verb, path, () => {
+      this.checkClaim();
+      return action();
+    });
+  }
+
+  private checkClaim(): void {
+    if (this.claim === undefined || fs.existsSync(this.pathOf(this.claim))) return;
+    throw new Error("the folder's lock has gone, so another process may have it open");
+  }
+}
+
+/** What Windows answers while a virus scanner or an indexer has a file open. */
+const IN_USE = ['EPERM', 'EBUSY', 'EACCES'];
+const LONGEST_PAUSE_MS = 1024;
+
+/** Tries again for about two seconds if a file is in use. */
+export function patiently<Result>(action: () => Result): Result {
+  for (let pauseMs = 1; ; pauseMs *= 2) {
+    try {
+      return action();
+    } catch (error) {
+      const { code = '', syscall } = error as NodeJS.ErrnoException;
+      // Elsewhere, a file that may not be opened stays so.
+      const isFinal = syscall === 'open' && process.platform !== 'win32';
+      if (isFinal || !IN_USE.includes(code) || pauseMs > LONGEST_PAUSE_MS) throw error;
+      sleep(pauseMs);
+    }
   }
 }
 

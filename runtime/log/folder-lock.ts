@@ -1,12 +1,19 @@
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, readFileSync, statSync } from 'node:fs';
+import type { Server } from 'node:net';
 import { dirname } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { LockpointError } from '../errors.js';
+import { isLit, lightBeacon } from './beacon.js';
 import { attempt, FolderDisk } from './disk.js';
 
-/** `lock.PID.BIRTH.INODE.NONCE`. The inode is the folder's, so a copy of the folder is not locked. */
-const CLAIM = /^lock\.(\d+)\.(\w+)\.(\d+)\.\w+$/;
+/**
+ * `lock.PID.BIRTH.INODE.NONCE`. The inode is the folder's, so a copy of the folder is not locked. A
+ * nonce that starts with `s` has a beacon, `lock.NONCE`, which says better than a process id can
+ * whether the claim's maker is alive. Some file systems cannot hold one.
+ */
+const CLAIM = /^lock\.(\d+)\.(\w+)\.(\d+)\.(\w+)$/;
+const BEACON = /^lock\.s\w+$/;
 const TRIES = 4;
 
 /**
@@ -15,40 +22,65 @@ const TRIES = 4;
  */
 export class FolderLock {
   private constructor(
-    private readonly disk: FolderDisk,
-    private readonly claim: string,
+    private readonly folder: string,
+    /** The file that is there for as long as the folder is this opener's. */
+    readonly claim: string,
+    private readonly beacon: { name: string; server: Server } | undefined,
   ) {}
 
   /** Makes the folder if need be. Throws LOCKED. */
   static async take(folder: string): Promise<FolderLock> {
     makeFolder(folder);
-    const disk = new FolderDisk(folder);
     const inode = String(attempt('open', folder, () => statSync(folder, { bigint: true }).ino));
-    const claim = `lock.${process.pid}.${birthOf(process.pid)}.${inode}.${randomUUID().slice(0, 8)}`;
     for (let tries = 1; ; tries++) {
-      disk.open(claim, 'create').close();
-      const names = disk.list();
-      const holder = names
-        .map((name) => (name === claim ? null : CLAIM.exec(name)))
-        .find((other) => other?.[3] === inode && isAlive(Number(other[1]), other[2]));
-      // A holder that has closed since may have cleared this claim away.
-      if (!holder && names.includes(claim)) return new FolderLock(disk, claim);
-      disk.remove(claim);
-      if (holder && tries >= TRIES) {
-        throw new LockpointError('LOCKED', `${folder} is already open, in process ${holder[1]}`);
+      const nonce = randomUUID().slice(0, 8);
+      const name = `lock.s${nonce}`;
+      const server = await lightBeacon(folder, name);
+      const claim = `lock.${process.pid}.${birthOf(process.pid)}.${inode}.${server ? 's' : ''}${nonce}`;
+      const lock = new FolderLock(folder, claim, server && { name, server });
+      try {
+        if (await lock.stake(inode, tries >= TRIES)) return lock;
+      } catch (error) {
+        lock.release();
+        throw error;
       }
+      lock.release();
       await setTimeout(20 * Math.random());
     }
   }
 
-  /** Any other claim is a dead process's, or is about to be withdrawn. */
-  removeStaleClaims(): void {
-    for (const name of this.disk.list())
-      if (CLAIM.test(name) && name !== this.claim) this.disk.remove(name);
+  release(): void {
+    const disk = new FolderDisk(this.folder);
+    this.beacon?.server.close();
+    for (const name of this.files) disk.remove(name);
   }
 
-  release(): void {
-    this.disk.remove(this.claim);
+  private get files(): string[] {
+    const { claim, beacon } = this;
+    return beacon && process.platform !== 'win32' ? [claim, beacon.name] : [claim];
+  }
+
+  private async stake(inode: string, isLastTry: boolean): Promise<boolean> {
+    const { folder, files } = this;
+    const disk = new FolderDisk(folder);
+    disk.open(this.claim, 'create').close();
+    const others = disk.list().filter((name) => !files.includes(name));
+    for (const name of others) {
+      const [, pid, birth, itsInode, nonce] = CLAIM.exec(name) ?? [];
+      const isHere = itsInode === inode;
+      // A copy's socket is dead anyway, but a named pipe is not in the folder.
+      const isHeld = nonce?.startsWith('s')
+        ? (isHere || process.platform !== 'win32') && (await isLit(folder, `lock.${nonce}`))
+        : isHere && isAlive(Number(pid), birth);
+      if (!isHeld) continue;
+      if (!isLastTry) return false;
+      throw new LockpointError('LOCKED', `${folder} is already open, in process ${pid}`);
+    }
+    // A holder that has closed since may have cleared this claim away.
+    if (!files.every((name) => disk.list().includes(name))) return false;
+    // Should one that was taken for dead be alive, it stops when it finds its claim gone.
+    for (const name of others) if (CLAIM.test(name) || BEACON.test(name)) disk.remove(name);
+    return true;
   }
 }
 

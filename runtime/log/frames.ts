@@ -82,6 +82,8 @@ export class FrameReader {
   readonly sizeBytes: number;
   /** Where the next frame should start. */
   offset = FILE_HEADER_BYTES;
+  /** Where the frame that was read last starts. */
+  lastOffset: number | undefined = undefined;
   private readonly file: DiskFile;
 
   /** Throws CORRUPT for a bad header. Otherwise, call `close`. */
@@ -102,7 +104,9 @@ export class FrameReader {
   /** The next frame, or nothing if there is no whole and sound one there. */
   next(): Frame | undefined {
     const frame = this.frameAt(this.offset);
-    if (frame) this.offset += FRAME_HEADER_BYTES + frame.payload.length;
+    if (!frame) return undefined;
+    this.lastOffset = this.offset;
+    this.offset += FRAME_HEADER_BYTES + frame.payload.length;
     return frame;
   }
 

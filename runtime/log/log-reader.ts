@@ -11,6 +11,8 @@ export interface LogEnd {
   readonly position: number;
   /** What follows in that segment: a write that a crash interrupted. */
   readonly tornBytes: number;
+  /** Where the last frame of all starts, which is the only one whose sync can have failed. */
+  readonly lastFrame: { readonly name: string; readonly offset: number } | undefined;
 }
 
 /**
@@ -24,6 +26,7 @@ export function readLog(
 ): LogEnd {
   const segments = listSegments(disk);
   let segment = segmentAt(checkpoint.firstSegment);
+  let lastFrame: LogEnd['lastFrame'];
   for (;;) {
     const { name, start } = segment;
     if (!segments.some((other) => other.name === name)) {
@@ -32,6 +35,7 @@ export function readLog(
     const reader = new FrameReader(disk, name);
     try {
       const { position, continued } = readSegment(reader, start, checkpoint, visit);
+      if (reader.lastOffset !== undefined) lastFrame = { name, offset: reader.lastOffset };
       if (!continued) {
         checkIsEnd(
           disk,
@@ -46,6 +50,7 @@ export function readLog(
           offset: reader.offset,
           position,
           tornBytes: reader.sizeBytes - reader.offset,
+          lastFrame,
         };
       }
       segment = segmentAt(position);

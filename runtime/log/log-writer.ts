@@ -1,8 +1,9 @@
+import { LockpointError } from '../errors.js';
 import type { Disk } from './disk.js';
-import { CONTINUED, FrameWriter, RECORDS } from './frames.js';
+import { CONTINUED, FrameReader, FrameWriter, RECORDS } from './frames.js';
 import type { LogBuffer } from './log-buffer.js';
 import type { LogEnd } from './log-reader.js';
-import { createSegment, listSegments } from './segments.js';
+import { createSegment, listSegments, segmentAt } from './segments.js';
 
 const SEGMENTS_PER_CHECKPOINT = 4;
 
@@ -19,14 +20,9 @@ export class LogWriter {
     private readonly salt: number,
     end: LogEnd,
   ) {
-    const segments = listSegments(disk);
-    for (const { name, start } of segments) if (start > end.segment.start) disk.remove(name);
-    // A kill may have come just before the sync of the frame that leads on to the last segment.
-    for (const { name } of segments.filter(({ start }) => start < end.segment.start).slice(-1)) {
-      const previous = disk.open(name, 'update');
-      previous.sync();
-      previous.close();
-    }
+    for (const { name, start } of listSegments(disk))
+      if (start > end.segment.start) disk.remove(name);
+    if (end.lastFrame) writeAgain(disk, salt, end.lastFrame);
     disk.syncFolder();
     const file = disk.open(end.segment.name, 'update');
     if (end.tornBytes > 0) file.truncate(end.offset);
@@ -69,7 +65,35 @@ export class LogWriter {
   }
 
   private write(kind: number, records?: Int32Array): void {
+    if (this.segment.file.size() !== this.segment.sizeBytes) {
+      const path = this.disk.pathOf(segmentAt(this.segmentStart).name);
+      throw new LockpointError('IO', `another process has written to ${path}`);
+    }
     this.segment.append(kind, this.position, records);
     this.segment.file.sync();
+  }
+}
+
+/**
+ * After a sync that fails, Linux marks the pages clean and keeps them. The frame then reads as sound,
+ * and no later sync would put it on the disk. So the last one is written again before any follows it.
+ */
+function writeAgain(
+  disk: Disk,
+  salt: number,
+  { name, offset }: { name: string; offset: number },
+): void {
+  const reader = new FrameReader(disk, name);
+  reader.offset = offset;
+  const frame = reader.next();
+  reader.close();
+  if (!frame)
+    throw new LockpointError('IO', `${disk.pathOf(name)} has lost its last write; open it again`);
+  const file = disk.open(name, 'update');
+  try {
+    new FrameWriter(file, salt, offset).append(frame.kind, frame.position, frame.payload);
+    file.sync();
+  } finally {
+    file.close();
   }
 }

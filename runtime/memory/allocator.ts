@@ -1,15 +1,16 @@
 import { BlockPool } from './block-pool.js';
 import { type Address, type Heap, NIL, slotRegions } from './heap.js';
+import { PAGE_WORDS } from './pages.js';
 import { CLASS_WORDS, classOf, MAX_SMALL_WORDS } from './size-classes.js';
 import type { SlotId } from './slots.js';
 
 const regionOf = slotRegions('allocator');
 
 /** Thrown, as one kept object, when there is no room. The transaction in hand cannot go on. */
-const OUT_OF_MEMORY = new Error('the heap is full');
+export const OUT_OF_MEMORY = new Error('the heap is full');
 
 // For each size class:  | first free block | blocks freed since the last exchange with the pool |
-// Only the slot's own thread touches these words.
+// The slot's own thread touches these words, and only inside its epoch; see `Epochs.whileOutside`.
 const FIRST = 0;
 const SURPLUS = 1;
 const LIST_WORDS = 2;
@@ -23,7 +24,7 @@ const BATCH = CLASS_WORDS.map((size) => Math.ceil(BATCH_WORDS / size));
  * uncleared. Word 0 of every block is kept for whichever list it is on.
  *
  * Reading and deleting need a little memory too, so they may fall back on a reserve that lasting
- * data never gets. That is how a full heap can still be read and emptied.
+ * data is kept from. That is how a full heap can still be read and emptied.
  */
 export class Allocator {
   /** Set by every failure, so that one is not forgotten if user code swallows the throw. */
@@ -32,7 +33,10 @@ export class Allocator {
   private readonly pool: BlockPool;
   private readonly lists: number;
 
-  constructor(heap: Heap, slot: SlotId) {
+  constructor(
+    heap: Heap,
+    private readonly slot: SlotId,
+  ) {
     this.words = heap.words;
     this.pool = new BlockPool(heap);
     this.lists = regionOf(slot);
@@ -66,6 +70,17 @@ export class Allocator {
     return block >= this.pool.pages.reserveStart;
   }
 
+  /**
+   * Throws OUT_OF_MEMORY unless lasting data may go in this block. One that was borrowed while the
+   * heap was full may have it once the heap has room again, but not at the cost of half the reserve.
+   */
+  keep(block: Address): void {
+    if (!this.isReserve(block)) return;
+    const sizeClass = this.pool.classOf(block);
+    this.free(this.allocate(CLASS_WORDS[sizeClass] ?? -sizeClass * PAGE_WORDS));
+    if (!this.pool.pages.isReserveHalfFree()) this.fail();
+  }
+
   /** Frees a block that no other thread can reach. Any other goes through `Garbage.retire`. */
   free(block: Address): void {
     const { words, pool } = this;
@@ -84,10 +99,10 @@ export class Allocator {
     }
   }
 
-  /** Hands every free block to the pool, for other threads and other sizes. */
-  flush(): void {
+  /** Hands a slot's free blocks to the pool, for other threads and other sizes. */
+  flush(slot = this.slot): void {
     for (let sizeClass = 0; sizeClass < CLASS_WORDS.length; sizeClass++) {
-      const list = this.lists + sizeClass * LIST_WORDS;
+      const list = regionOf(slot) + sizeClass * LIST_WORDS;
       const first = this.words[list + FIRST] as Address;
       if (first !== NIL) this.words[list + FIRST] = this.pool.giveBack(first, Infinity);
       this.words[list + SURPLUS] = 0;

@@ -103,6 +103,11 @@ export class BlockPool {
     );
   }
 
+  /** What is free in pages that are partly in use, and so serves blocks of one size alone. */
+  wordsStranded(): number {
+    return Math.max(0, this.pages.wordsTaken - this.wordsOut());
+  }
+
   private returnToPage(bin: number, block: Address): void {
     const { words } = this;
     const page = this.pages.startOf(block);

@@ -1,24 +1,33 @@
+import { throwIfHalted } from './halt.js';
 import { type Branded, GLOBAL, type Heap, slotRegions } from './heap.js';
 import { sleep } from './sleep.js';
 import { NOBODY, type SlotId, type Slots } from './slots.js';
+import { haltIfDiedBusy } from './vitals.js';
 
 const regionOf = slotRegions('epochs');
 
 /** An odd 32-bit number. Epochs wrap, so only the sign of a difference means anything. */
 export type Epoch = Branded<'epoch'>;
 
+export const isNoLater = (a: Epoch, b: Epoch) => ((a - b) | 0) <= 0;
+
 const CURRENT = GLOBAL.epochs;
 
-//     slot:  | the epoch that it entered in, or IDLE | whether it has held up a collection |
+//     slot:  | the epoch that it entered in, IDLE or SEIZED | whether it has held up a collection |
 const ENTERED = 0;
 const BLAMED = 1;
 const IDLE = 0;
+/** Another thread is emptying the slot's free lists, which its own thread uses only while inside. */
+const SEIZED = 2;
+const SEIZURE_MS = 0.05;
 
 /**
  * Tells when every transaction that was running at some moment has ended: a grace period. A thread
  * enters before it follows any address in the heap, and before it takes a timestamp.
  */
 export class Epochs {
+  /** The epoch that this thread last entered in. */
+  entered = 1 as Epoch;
   private readonly words: Int32Array;
   private readonly own: number;
 
@@ -35,8 +44,19 @@ export class Epochs {
     heap.words[CURRENT] = first | 1;
   }
 
+  get now(): Epoch {
+    return Atomics.load(this.words, CURRENT) as Epoch;
+  }
+
+  /** One that is inside already stays where it was, as a dead thread's slot has to. */
   enter(): void {
-    Atomics.exchange(this.words, this.own + ENTERED, Atomics.load(this.words, CURRENT));
+    const { words } = this;
+    this.entered = this.now;
+    while (Atomics.compareExchange(words, this.own + ENTERED, IDLE, this.entered) === SEIZED) {
+      sleep(SEIZURE_MS);
+      haltIfDiedBusy(words);
+      throwIfHalted(words);
+    }
   }
 
   leave(): void {
@@ -51,15 +71,22 @@ export class Epochs {
   /** A thread that entered no later than `epoch` and is still inside, or NOBODY. */
   straggler(epoch: Epoch): SlotId {
     for (let slot = 0 as SlotId, count = this.slots.count; slot < count; slot++) {
-      const entered = Atomics.load(this.words, regionOf(slot) + ENTERED);
-      if (entered !== IDLE && ((entered - epoch) | 0) <= 0) return slot;
+      if (this.isInsideSince(slot, epoch)) return slot;
     }
     return NOBODY;
   }
 
-  /** Blocks for a whole grace period, or until `deadline`, and says which. Call it from outside. */
-  awaitGrace(deadline: number): boolean {
-    const epoch = this.advance();
+  isInside(slot: SlotId): boolean {
+    return (Atomics.load(this.words, regionOf(slot) + ENTERED) & 1) !== 0;
+  }
+
+  isInsideSince(slot: SlotId, epoch: Epoch): boolean {
+    const entered = Atomics.load(this.words, regionOf(slot) + ENTERED) as Epoch;
+    return (entered & 1) !== 0 && isNoLater(entered, epoch);
+  }
+
+  /** Blocks until an epoch has no straggler, or until `deadline`, and says which. Call it from outside. */
+  awaitEnd(epoch: Epoch, deadline: number): boolean {
     for (
       let pauseMs = 0.005;
       this.straggler(epoch) !== NOBODY;
@@ -68,6 +95,15 @@ export class Epochs {
       if (performance.now() > deadline) return false;
       sleep(pauseMs);
     }
+    return true;
+  }
+
+  /** Runs `work` while the slot's thread is kept from entering. False if that is inside already. */
+  whileOutside(slot: SlotId, work: () => void): boolean {
+    const entered = regionOf(slot) + ENTERED;
+    if (Atomics.compareExchange(this.words, entered, IDLE, SEIZED) !== IDLE) return false;
+    work();
+    Atomics.store(this.words, entered, IDLE);
     return true;
   }
 

@@ -6,18 +6,22 @@ import { NOBODY, type SlotId, type Slots } from './slots.js';
 
 const regionOf = slotRegions('garbage');
 
-//     slot:  | retired | suspects | latch | sealed | condemned | epoch of those two |
+//     slot:  | retired | suspects | latch | sealed | condemned | epoch of those two | hurried | their epoch |
 //
-// Four lists, linked through word 0. The owner pushes on the first two atomically. A collector,
+// Five lists, linked through word 0. The owner pushes on the first two atomically. A collector,
 // which may be any thread, holds the latch and moves everything one stage on, a turn:
 //
 //     suspects → condemned → (grace period) → retired → sealed → (grace period) → free
+//
+// While a straggler holds that up, suspects may go → hurried → (beyond every horizon) → retired.
 const RETIRED = 0;
 const SUSPECTS = 1;
 const LATCH = 2;
 const SEALED = 3;
 const CONDEMNED = 4;
 const EPOCH = 5;
+const HURRIED = 6;
+const HURRIED_EPOCH = 7;
 const TURNS_TO_FREE = 3;
 
 /** Transactions and pieces of garbage between collections. */
@@ -26,12 +30,17 @@ const WORDS_PER_DEBT = 256;
 /** Every so many collections cover all slots, since an idle thread collects nothing. */
 const VISIT_OTHERS_EVERY = 16;
 
+/** How often scans have to meet a tombstone before tombstones are hurried. */
+const HURRY_AT_STUMBLES = 512;
+
 /** What the collector asks about suspects: records that may have become useless. */
 export interface Sweeper<Suspect extends Address> {
   /** Marks the suspect, or lets it go and returns false. */
   condemn(suspect: Suspect): boolean;
   /** Unlinks it, unless it has been used since it was marked. */
   remove(suspect: Suspect): boolean;
+  /** The same, if none who were running when it was marked, in `epoch`, can have it in hand. */
+  removeEarly(suspect: Suspect, epoch: Epoch): boolean;
 }
 
 /** Frees shared memory once no running transaction can still be reading it. */
@@ -40,6 +49,9 @@ export class Garbage<Suspect extends Address = Address> {
   private readonly own: number;
   private debt = 0;
   private collections = 0;
+  private stumbles = 0;
+  /** A hurry costs as much as there is that cannot go, so it waits for as many stumbles. */
+  private hurryAt = HURRY_AT_STUMBLES;
 
   constructor(
     heap: Heap,
@@ -67,6 +79,7 @@ export class Garbage<Suspect extends Address = Address> {
 
   /** Notes that garbage got in a reader's way, which brings the next collection nearer. */
   stumble(): void {
+    this.stumbles++;
     this.debt++;
   }
 
@@ -75,22 +88,31 @@ export class Garbage<Suspect extends Address = Address> {
     const heldOthersUp = this.epochs.takeBlame();
     if (++this.debt < COLLECT_AT_DEBT && !heldOthersUp) return;
     this.debt = 0;
+    if (heldOthersUp) this.epochs.whileOutside(this.self, () => this.allocator.flush());
     const everyone = heldOthersUp || ++this.collections % VISIT_OTHERS_EVERY === 0;
     for (let turn = 0; turn < TURNS_TO_FREE; turn++) {
       // Only one who outlasts the time between two collections is worth blaming.
       const moved = everyone ? this.turnAll() : this.turn(this.self, turn === 0);
-      if (!moved) return;
+      if (!moved) break;
     }
+    if (this.stumbles >= this.hurryAt) this.hurryAll();
   }
 
-  /** Frees all the garbage there is, waiting up to `patienceMs` for running transactions. */
-  drain(patienceMs: number): void {
-    const deadline = performance.now() + patienceMs;
+  /**
+   * Frees all the garbage there is, and every thread's free blocks. It waits for running transactions
+   * until `deadline`, and says whether that was long enough.
+   */
+  drain(deadline: number): boolean {
+    const { epochs } = this;
+    let isWhole = true;
     for (let turn = 0; turn <= TURNS_TO_FREE; turn++) {
-      this.epochs.awaitGrace(deadline);
+      if (!epochs.awaitEnd(epochs.advance(), deadline)) isWhole = false;
       this.turnAll();
     }
-    this.allocator.flush();
+    for (let slot = 0 as SlotId; slot < this.slots.count; slot++) {
+      if (!epochs.whileOutside(slot, () => this.allocator.flush(slot))) epochs.blame(slot);
+    }
+    return isWhole;
   }
 
   private turnAll(): boolean {
@@ -106,7 +128,10 @@ export class Garbage<Suspect extends Address = Address> {
     const lists = regionOf(slot);
     if (!tryLatch(words, lists + LATCH)) return false;
     const waiting = words[lists + SEALED] !== NIL || words[lists + CONDEMNED] !== NIL;
-    const fresh = words[lists + RETIRED] !== NIL || words[lists + SUSPECTS] !== NIL;
+    const fresh =
+      words[lists + RETIRED] !== NIL ||
+      words[lists + SUSPECTS] !== NIL ||
+      words[lists + HURRIED] !== NIL;
     const straggler = waiting ? epochs.straggler(words[lists + EPOCH] as Epoch) : NOBODY;
     if (blame && straggler !== NOBODY) epochs.blame(straggler);
     const moves = straggler === NOBODY && (waiting || fresh);
@@ -125,11 +150,46 @@ export class Garbage<Suspect extends Address = Address> {
     this.consume(lists + CONDEMNED, (record) => {
       this.push(lists + (sweeper.remove(record as Suspect) ? RETIRED : SUSPECTS), record);
     });
-    this.consume(lists + SUSPECTS, (record) => {
-      if (sweeper.condemn(record as Suspect)) this.push(lists + CONDEMNED, record);
-    });
+    this.condemn(lists + HURRIED, lists + CONDEMNED);
+    this.condemn(lists + SUSPECTS, lists + CONDEMNED);
     words[lists + SEALED] = Atomics.exchange(words, lists + RETIRED, NIL);
     words[lists + EPOCH] = this.epochs.advance();
+  }
+
+  private hurryAll(): void {
+    const { words, epochs } = this;
+    this.stumbles = 0;
+    this.hurryAt = HURRY_AT_STUMBLES;
+    for (let slot = 0 as SlotId; slot < this.slots.count; slot++) {
+      const lists = regionOf(slot);
+      if (!tryLatch(words, lists + LATCH)) continue;
+      epochs.enter();
+      this.hurry(lists);
+      epochs.leave();
+      unlatch(words, lists + LATCH);
+    }
+  }
+
+  private hurry(lists: number): void {
+    const { words, epochs } = this;
+    const isWaiting = words[lists + SEALED] !== NIL || words[lists + CONDEMNED] !== NIL;
+    if (!isWaiting || epochs.straggler(words[lists + EPOCH] as Epoch) === NOBODY) return;
+    const sift = (list: number, epoch: Epoch, ifKept: number) =>
+      this.consume(lists + list, (record) => {
+        const isGone = this.sweeper.removeEarly(record as Suspect, epoch);
+        this.push(lists + (isGone ? RETIRED : ifKept), record);
+        if (!isGone) this.hurryAt++;
+      });
+    sift(CONDEMNED, words[lists + EPOCH] as Epoch, CONDEMNED);
+    sift(HURRIED, words[lists + HURRIED_EPOCH] as Epoch, SUSPECTS);
+    this.condemn(lists + SUSPECTS, lists + HURRIED);
+    words[lists + HURRIED_EPOCH] = epochs.advance();
+  }
+
+  private condemn(from: number, to: number): void {
+    this.consume(from, (record) => {
+      if (this.sweeper.condemn(record as Suspect)) this.push(to, record);
+    });
   }
 
   private consume(list: number, take: (block: Address) => void): void {

@@ -1,4 +1,4 @@
-import { type ErrorCode, LockpointError } from '../errors.js';
+import { type ErrorCode, LockpointError, messageOf } from '../errors.js';
 import { GLOBAL, HALT_WORDS, WORD_BYTES } from './heap.js';
 
 //     | state | the message's length in bytes | the message |
@@ -30,6 +30,12 @@ export function halt(words: Int32Array, code: (typeof CODES)[number], why: strin
     Atomics.store(words, HALT_STATE, 1 + CODES.indexOf(code));
   }
   return haltError(words) ?? new LockpointError(code, message);
+}
+
+/** `halt`, for an error that has ended one of the database's own threads. */
+export function haltFor(words: Int32Array, error: unknown): LockpointError {
+  const isIo = error instanceof LockpointError && error.code === 'IO';
+  return halt(words, isIo ? 'IO' : 'WORKER_DIED', messageOf(error));
 }
 
 export function isHalted(words: Int32Array): boolean {

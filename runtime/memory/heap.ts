@@ -13,6 +13,7 @@ export const NIL = 0 as never;
 export const WORD_BYTES = 4;
 export const CACHE_LINE_WORDS = 16;
 export const HALT_WORDS = 256;
+export const CLAIM_WORDS = 2048;
 
 /** Lays regions of the given sizes end to end, each on cache lines of its own. */
 function carve<Name extends string>(start: number, sizeWords: Record<Name, number>) {
@@ -33,23 +34,27 @@ const global = carve(CACHE_LINE_WORDS, {
   slots: 2,
   clock: 2,
   epochs: 1,
-  pages: 1,
+  horizons: 16,
+  pages: 2,
   allocator: 512,
   lockTable: 1024,
   dependencies: 1,
   priority: 1,
+  claims: CLAIM_WORDS,
   protocol: 2,
   log: 32,
 });
 const perSlot = carve(0, {
   slots: 8,
   epochs: 2,
+  horizons: 16,
+  convoy: 1,
   allocator: 128,
-  garbage: 6,
+  garbage: 8,
   lockTable: 3,
   dependencies: 1 + MAX_THREADS / 32,
   stats: 48,
-  vitals: 3,
+  vitals: 16,
   drafts: 1,
   log: 4,
 });

@@ -7,13 +7,14 @@ export const PAGE_WORDS = 1 << PAGE_SHIFT;
 const DESCRIPTOR_WORDS = 6;
 
 const LATCH = GLOBAL.pages;
+const TAKEN = GLOBAL.pages + 1;
 
 /**
  * Hands out runs of 16 KiB pages, lowest first, so that a heap's untouched end costs no memory.
  *
  *     page table:  | a bit a page, set while it is taken | a descriptor a page |
  *
- * The bits are guarded by LATCH. The heap's last pages are the reserve: see `Allocator`.
+ * The bits, and the count of those that are set, are guarded by LATCH. The heap's last pages are the reserve: see `Allocator`.
  */
 export class Pages {
   /** Addresses from here on are in the reserve. */
@@ -38,15 +39,28 @@ export class Pages {
     const first = fromReserve
       ? this.findRun(boundary, this.count, length)
       : this.findRun(this.firstPage, boundary, length);
-    if (first !== NIL) this.flip(first, length);
+    if (first !== NIL) this.flip(first, length, 1);
     unlatch(this.words, LATCH);
     return (first << PAGE_SHIFT) as Address;
   }
 
   giveBack(start: Address, length: number): void {
     latch(this.words, LATCH);
-    this.flip(start >> PAGE_SHIFT, length);
+    this.flip(start >> PAGE_SHIFT, length, -1);
     unlatch(this.words, LATCH);
+  }
+
+  get wordsTaken(): number {
+    return this.words[TAKEN] * PAGE_WORDS;
+  }
+
+  isReserveHalfFree(): boolean {
+    const first = this.reserveStart >> PAGE_SHIFT;
+    let taken = 0;
+    for (let page = first; page < this.count; page++) {
+      taken += (this.words[FIXED_WORDS + (page >> 5)] >> page) & 1;
+    }
+    return 2 * taken <= this.count - first;
   }
 
   startOf(inside: Address): Address {
@@ -68,7 +82,8 @@ export class Pages {
     return NIL;
   }
 
-  private flip(first: number, length: number): void {
+  private flip(first: number, length: number, sign: number): void {
+    this.words[TAKEN] += sign * length;
     for (let page = first; page < first + length; page++) {
       this.words[FIXED_WORDS + (page >> 5)] ^= 1 << page;
     }

@@ -4,20 +4,28 @@ import { join } from 'node:path';
 import { isMainThread, threadId } from 'node:worker_threads';
 import { MAX_THREADS } from '../limits.js';
 import { halt } from './halt.js';
-import { slotRegions } from './heap.js';
+import { slotRegions, WORD_BYTES } from './heap.js';
 import type { SlotId } from './slots.js';
 
-//     slot:  | busy | its thread's id, or 0 | that thread's pulse, or 0 |
+//     slot:  | busy | its thread's id, or 0 | that thread's pulse, or 0 | its procedure's name |
 //
 // Only the slot's thread writes these, until a rescuer takes the id away from a dead one.
 const BUSY = 0;
 const THREAD = 1;
 const PULSE = 2;
+const NAME = 3;
+const NAME_BYTES = 52;
+/** The main thread's id is 0 too, so this stands where its pulse would. */
+const MAIN = -1;
 
 /** How long a thread waits on another before it checks that one's pulse. */
 export const SUSPICION_MS = 100;
 
 const at = slotRegions('vitals');
+const nameBytes = (words: Int32Array, slot: SlotId) =>
+  new Uint8Array(words.buffer, (at(slot) + NAME) * WORD_BYTES, NAME_BYTES);
+
+let registered = 0;
 
 /**
  * A thread's signs of life. It is busy while it may be in the middle of changing shared memory. If
@@ -25,21 +33,57 @@ const at = slotRegions('vitals');
  */
 export class Vitals {
   private readonly own: number;
+  private readonly ownName: Uint8Array;
+  private isRegistered = false;
+  private name: string | undefined = undefined;
 
   constructor(
     private readonly words: Int32Array,
     slot: SlotId,
   ) {
     this.own = at(slot);
+    this.ownName = nameBytes(words, slot);
+  }
+
+  /** Whether this thread has other connections, to this database or any. */
+  get hasCompany(): boolean {
+    return registered > 1;
   }
 
   register(): void {
-    Atomics.store(this.words, this.own + PULSE, isMainThread ? 0 : ownPulse());
+    registered++;
+    this.isRegistered = true;
+    Atomics.store(this.words, this.own + PULSE, isMainThread ? MAIN : ownPulse());
     Atomics.store(this.words, this.own + THREAD, threadId);
   }
 
   deregister(): void {
+    if (this.isRegistered) registered--;
     Atomics.store(this.words, this.own + THREAD, 0);
+    Atomics.store(this.words, this.own + PULSE, 0);
+  }
+
+  /** Leaves the running procedure's name, for whoever is held up by it to complain of. */
+  label(name: string): void {
+    if (name === this.name) return;
+    this.name = name;
+    const length = Math.min(name.length, NAME_BYTES - 1);
+    for (let i = 0; i < length; i++) this.ownName[i] = Math.min(name.charCodeAt(i), 255);
+    this.ownName[length] = 0;
+  }
+
+  /** Another slot's transaction, in words. */
+  describe(slot: SlotId): string {
+    const [name] = String.fromCharCode(...nameBytes(this.words, slot)).split('\0');
+    const thread = this.words[at(slot) + THREAD];
+    return `${name ? `'${name}'` : 'a transaction'} on ${thread ? `thread ${thread}` : 'the main thread'}`;
+  }
+
+  /** Whether another slot is this thread's too. */
+  sharesThread(slot: SlotId): boolean {
+    if (at(slot) === this.own) return false;
+    if (isMainThread) return Atomics.load(this.words, at(slot) + PULSE) === MAIN;
+    return Atomics.load(this.words, at(slot) + THREAD) === threadId;
   }
 
   busy(): void {

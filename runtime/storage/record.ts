@@ -105,7 +105,8 @@ export class Records {
 
   /**
    * Keeps a record in its table until this thread's transaction ends; false if it has gone. One
-   * that is not condemned needs nothing: its grace period would have to outlast the transaction.
+   * that is not condemned needs nothing: its grace period would have to outlast the transaction,
+   * whose horizon has to reach it first.
    */
   hold(record: RecordRef): boolean {
     if (this.state(record) < CONDEMNED) return true;

@@ -1,15 +1,18 @@
+import type { Epoch } from '../memory/epochs.js';
 import { type Heap, NIL } from '../memory/heap.js';
 import { GAP_WORDS, type GapRef, type Gaps } from './gap.js';
 import { compareKeys } from './key.js';
 import type { RecordRef, Records } from './record.js';
 
-//     tower:  | unlinked | next at level 0 | next at level 1 | … |
+//     tower:  | the epoch of its birth, or UNLINKED | next at level 0 | next at level 1 | … |
 //
 // A tower follows its record's key, and changes only under the latch of the record's gap. Readers
 // take no latch: an unlinked record keeps its links, so they can always go on from it. An insert
 // holds one latch at a time, and a removal takes two in falling key order, so none deadlocks.
-const UNLINKED = 0;
+const BIRTH = 0;
 const NEXT = 1;
+/** No epoch is even. */
+const UNLINKED = 2;
 
 /** One record in four reaches each further level, which is enough for a full heap. */
 export const MAX_HEIGHT = 13;
@@ -48,6 +51,11 @@ export class SkipList {
     return Atomics.load(this.words, this.towerOf(record) + NEXT + level) as RecordRef;
   }
 
+  /** It means nothing once the record has been removed. */
+  birthOf(record: RecordRef): Epoch {
+    return (this.words[this.towerOf(record) + BIRTH] | 1) as Epoch;
+  }
+
   /** The record before `target`, or the last of all if that is NIL; `head` if there is none. */
   before(target: RecordRef): RecordRef {
     let record = this.head;
@@ -70,9 +78,9 @@ export class SkipList {
    * Links a record whose key is not in the list. `split` runs just before the record can be seen,
    * with the gap that it falls in latched; if that throws, the list is as it was.
    */
-  insert(record: RecordRef, split: (gap: GapRef, record: RecordRef) => void): void {
+  insert(record: RecordRef, birth: Epoch, split: (gap: GapRef, record: RecordRef) => void): void {
     const tower = this.towerOf(record);
-    this.words[tower + UNLINKED] = 0;
+    this.words[tower + BIRTH] = birth;
     this.before(record);
     for (let level = 0; level < this.records.height(record); level++) {
       const previous = this.latchBefore(record, level);
@@ -96,7 +104,7 @@ export class SkipList {
       this.link(previous, level, this.next(record, level));
       this.gaps.unlatch(this.gapAfter(previous));
     }
-    this.words[this.towerOf(record) + UNLINKED] = 1;
+    this.words[this.towerOf(record) + BIRTH] = UNLINKED;
     this.gaps.unlatch(this.gapAfter(record));
   }
 
@@ -105,7 +113,7 @@ export class SkipList {
     for (;;) {
       const record = this.path[level] as RecordRef;
       this.gaps.latch(this.gapAfter(record));
-      const unlinked = this.words[this.towerOf(record) + UNLINKED] !== 0;
+      const unlinked = this.words[this.towerOf(record) + BIRTH] === UNLINKED;
       const next = this.next(record, level);
       if (!unlinked && !this.precedes(next, target)) return record;
       this.gaps.unlatch(this.gapAfter(record));

@@ -1,3 +1,4 @@
+import type { Epoch } from '../memory/epochs.js';
 import type { Sweeper } from '../memory/garbage.js';
 import { CONDEMNED, committedOf, type RecordRef, type Records, SETTLED } from './record.js';
 import type { TableStore } from './table-store.js';
@@ -21,5 +22,9 @@ export class RecordSweeper implements Sweeper<RecordRef> {
 
   remove(record: RecordRef): boolean {
     return this.tables[this.records.tableId(record)].remove(record);
+  }
+
+  removeEarly(record: RecordRef, epoch: Epoch): boolean {
+    return this.tables[this.records.tableId(record)].removeEarly(record, epoch);
   }
 }

@@ -2,8 +2,10 @@ import { notOrdered } from '../api/refusals.js';
 import type { LockTable } from '../locks/lock-table.js';
 import type { Allocator } from '../memory/allocator.js';
 import { later, NO_STAMP, SharedStamp, type Stamp } from '../memory/clock.js';
+import type { Epoch, Epochs } from '../memory/epochs.js';
 import type { Garbage } from '../memory/garbage.js';
 import { type Address, copyWords, type Heap, NIL, roundUpToEven } from '../memory/heap.js';
+import type { Horizons } from '../memory/horizons.js';
 import type { Columns } from './columns.js';
 import type { Format } from './format.js';
 import { GAP_WORDS, type GapRef, type Gaps, gapLockOf } from './gap.js';
@@ -37,6 +39,8 @@ export interface Bounds {
 export interface StorageParts {
   readonly heap: Heap;
   readonly allocator: Allocator;
+  readonly epochs: Epochs;
+  readonly horizons: Horizons;
   readonly garbage: Garbage<RecordRef>;
   readonly records: Records;
   readonly versions: Versions;
@@ -100,13 +104,14 @@ export class TableStore {
   /** The key's record, created absent if need be, and held. Throws OUT_OF_MEMORY. */
   find(key: EncodedKey): RecordRef {
     const record = this.index.find(key);
-    return record !== NIL && this.parts.records.hold(record) ? record : this.findOrCreate(key);
+    return record !== NIL && this.hold(record) ? record : this.findOrCreate(key);
   }
 
   /** The held records that delimit a range, as `ScanPass` takes them; none if it is empty. */
   bounds(key: EncodedKey, from: unknown, to: unknown): Bounds | undefined {
     const { list } = this;
     if (!list) throw notOrdered(this.definition.name);
+    this.parts.horizons.reachAll(this.id);
     const first = from === undefined ? list.head : this.find(key.set(from));
     const end = to === undefined ? NIL : this.find(key.set(to));
     return first === list.head || list.precedes(first, end) ? { first, end } : undefined;
@@ -163,18 +168,32 @@ export class TableStore {
     return unwanted;
   }
 
+  /** `remove` before its grace period is over. Only scans mind tombstones, so only they are helped. */
+  removeEarly(record: RecordRef, condemnedIn: Epoch): boolean {
+    const { list, id, parts } = this;
+    if (!list || parts.records.state(record) !== CONDEMNED) return false;
+    return parts.horizons.mayBypass(id, list.birthOf(record), condemnedIn) && this.remove(record);
+  }
+
+  private hold(record: RecordRef): boolean {
+    if (this.list) this.parts.horizons.reach(this.id, this.list.birthOf(record));
+    return this.parts.records.hold(record);
+  }
+
   private findOrCreate(key: EncodedKey): RecordRef {
     this.index.latch(key.hash);
     try {
       const record = this.index.find(key);
-      return record !== NIL && this.parts.records.hold(record) ? record : this.create(key);
+      return record !== NIL && this.hold(record) ? record : this.create(key);
     } finally {
       this.index.unlatch(key.hash);
     }
   }
 
   private create(key: EncodedKey): RecordRef {
-    const { heap, allocator, garbage, records, versions } = this.parts;
+    const { heap, allocator, garbage, records, versions, epochs, horizons } = this.parts;
+    const birth = epochs.now;
+    if (this.list) horizons.reach(this.id, birth);
     this.index.makeRoom(key.hash);
     const height = this.list ? heightFor(key.hash) : 0;
     const sizeWords = this.keyOffset + key.lengthWords + (this.list ? towerWords(height) : 0);
@@ -188,7 +207,7 @@ export class TableStore {
     const readStamp = this.list ? NO_STAMP : this.readFloor.now();
     versions.initialise(committedOf(record), this.writeFloor.now(), readStamp);
     try {
-      this.list?.insert(record, this.splitGap);
+      this.list?.insert(record, birth, this.splitGap);
     } catch (error) {
       // Some transactions may already have inherited locks on it.
       garbage.retire(record);

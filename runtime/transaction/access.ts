@@ -31,6 +31,8 @@ export class Access {
   /** The mode known to be held on the record. */
   mode: LockMode = NO_LOCK;
   promise: typeof MAY_WRITE | typeof MAY_READ | typeof RELEASED = MAY_WRITE;
+  /** Whether it has been written, or read for update. */
+  meansToWrite = false;
   /** Where its latest write comes among those that the transaction has logged. */
   placeInLog = 0;
   bucket = 0;
@@ -73,6 +75,7 @@ export class AccessSet {
     access.published = NIL;
     access.mode = NO_LOCK;
     access.promise = MAY_WRITE;
+    access.meansToWrite = false;
     access.bucket = bucket;
     this.buckets[bucket] = ++this.count;
     if (this.count * 2 > this.buckets.length) this.rehash(this.shift - 2);

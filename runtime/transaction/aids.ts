@@ -4,7 +4,7 @@ export const LOSSES_FOR_PRIORITY = 16;
 
 /** What the runtime does for every protocol. Each can decide a comparison, so each can be set. */
 export interface Aids {
-  /** A call that has aborted this many times in a row runs alone. Infinity if none ever does. */
+  /** A call that has aborted this many times in a row gains priority. Infinity if none ever does. */
   readonly priority: number;
   readonly backoff: boolean;
   readonly convoy: boolean;

@@ -1,5 +1,7 @@
 import { availableParallelism } from 'node:os';
+import { slotRegions } from '../memory/heap.js';
 import { sleep } from '../memory/sleep.js';
+import type { SlotId } from '../memory/slots.js';
 import type { Session } from '../session.js';
 
 const CORES = availableParallelism();
@@ -10,6 +12,9 @@ const BRIEF_MS = 0.1;
 const PAUSE_PER_WAIT = 4;
 const LONGEST_PAUSE_MS = 5;
 
+//     slot:  | whether its thread is stepping aside |     It is only a hint, so it needs no ordering.
+const at = slotRegions('convoy');
+
 /**
  * With more threads than cores, a lock is often granted to one that has no core, and soon brief
  * transactions are all asleep behind each other. Such a convoy ends only if some threads stay away
@@ -18,25 +23,38 @@ const LONGEST_PAUSE_MS = 5;
 export class ConvoyBreaker {
   private pauseMs = 0;
 
-  constructor(private readonly session: Session) {}
+  constructor(private readonly session: Session) {
+    session.heap.words[at(session.slot)] = 0;
+  }
 
   noteCommit(startedAt: number, waitedMs: number): void {
-    if (waitedMs < ASLEEP_MS) return;
-    // One slot may be the checkpointer's.
-    const surplus = this.session.slots.count - 1 - CORES;
-    if (surplus <= 0 || performance.now() - startedAt - waitedMs > BRIEF_MS) return;
+    if (waitedMs < ASLEEP_MS || performance.now() - startedAt - waitedMs > BRIEF_MS) return;
+    const surplus = 1 + this.countRivals() - CORES;
+    if (surplus <= 0) return;
     const boundMs = (PAUSE_PER_WAIT * waitedMs * surplus) / CORES;
     this.pauseMs = Math.random() * Math.min(boundMs, LONGEST_PAUSE_MS);
   }
 
   stepAside(): void {
     if (this.pauseMs === 0) return;
+    const { heap, slot, profiler } = this.session;
     const since = performance.now();
+    heap.words[at(slot)] = 1;
     sleep(this.pauseMs);
+    heap.words[at(slot)] = 0;
     this.pauseMs = 0;
-    const { totals } = this.session.profiler;
     const pausedMs = performance.now() - since;
-    totals.backoffMs += pausedMs;
-    totals.convoyMs += pausedMs;
+    profiler.totals.backoffMs += pausedMs;
+    profiler.totals.convoyMs += pausedMs;
+  }
+
+  /** Those in a transaction or stepping aside. A connection that is idle or closed wants no core. */
+  private countRivals(): number {
+    const { slots, epochs, heap } = this.session;
+    let rivals = 0;
+    for (let slot = 0 as SlotId, { count } = slots; slot < count; slot++) {
+      if (epochs.isInside(slot) || heap.words[at(slot)] !== 0) rivals++;
+    }
+    return rivals;
   }
 }

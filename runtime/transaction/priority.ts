@@ -1,82 +1,177 @@
+import type { Epoch } from '../memory/epochs.js';
 import { throwIfHalted } from '../memory/halt.js';
 import { GLOBAL } from '../memory/heap.js';
-import { sleep } from '../memory/sleep.js';
+import { NOBODY, type SlotId } from '../memory/slots.js';
 import { SUSPICION_MS } from '../memory/vitals.js';
 import type { Session } from '../session.js';
+import type { Access } from './access.js';
+import { Claims } from './claims.js';
+import { Counters, PRIORITY_RUNS, PRIORITY_WAIT_MS } from './stats.js';
+import type { Cause } from './step.js';
+import type { Transaction } from './transaction.js';
 
-/** How long a call waits for running transactions to end, for each loss that it has had priority. */
-const PATIENCE_MS_PER_LOSS = 10;
+export const YIELDED: Cause = { reason: 'priority', why: 'a call that has priority needs {item}' };
 
-/** One more than the slot that has shut it, or OPEN. */
+/** However few its losses, a call has lost enough once they have cost it this long. */
+const STARVING_MS = 100;
+/** How long it lets those that began before its claims go on, before it tries regardless. */
+const HEAD_START_MS = 1;
+/** After this many losses that its claims should have prevented, it shuts everybody out. */
+const LOSSES_TO_SHUT = 4;
+/** How long it then waits for running transactions to end, for each time that it has tried. */
+const PATIENCE_MS_PER_TRY = 5;
+
+//     | one more than the holder's slot, doubled; plus SHUT if nobody at all may pass |   or OPEN
 const GATE = GLOBAL.priority;
 const OPEN = 0;
+const SHUT = 1;
+
+const holderOf = (gate: number) => ((gate >> 1) - 1) as SlotId;
 
 /**
- * Ends starvation in the same way under every protocol. A call that keeps losing shuts a gate that
- * every attempt has to pass, lets those inside finish, and runs with nobody left to lose to.
+ * Ends starvation in the same way under every protocol. A call that keeps losing takes the gate, and
+ * claims what it has used so far. An attempt that begins after that, and comes to a claim, gives way
+ * until the call has ended; any other is not held up. If claims are not enough, as when the call's
+ * keys keep changing, it shuts the gate on all new attempts, and runs with nobody left to lose to.
  */
 export class PriorityGate {
   private readonly words: Int32Array;
   private readonly own: number;
-  private enteredAt = 0;
+  private readonly claims: Claims;
+  private readonly counters: Counters;
+  /** The gate as it was when this attempt began, if another had it. */
+  private passed = OPEN;
+  private lostMs = 0;
+  private starving = false;
+  /** Set while it holds the gate. Those that entered by this epoch pay no heed to its claims. */
+  private claimedIn: Epoch | undefined = undefined;
+  private heldSince = 0;
+  private vainLosses = 0;
+  private shuts = 0;
 
+  /** `losses` in a row earn priority; with Infinity, nothing does. */
   constructor(
     private readonly session: Session,
+    private readonly losses = Infinity,
     private readonly onLongWait = () => {},
   ) {
     this.words = session.heap.words;
-    this.own = session.slot + 1;
+    this.own = 2 * (session.slot + 1);
+    this.claims = new Claims(this.words);
+    this.counters = new Counters(session.heap, session.slot);
   }
 
-  /**
-   * Waits for the gate, until the deadline at most. If true, run alone and then call `leave`.
-   * `overdue` counts the losses beyond those that earn priority, and is negative until then.
-   */
-  enter(overdue: number, deadline: number): boolean {
-    if (overdue < 0 && this.tryGate(false) === OPEN) return false;
-    const since = performance.now();
-    const alone = this.queue(overdue, deadline);
+  /** Call it before each attempt. It waits for its turn, until the deadline at most. */
+  enter(txn: Transaction): void {
+    this.passed = Atomics.load(this.words, GATE);
+    if (this.passed !== OPEN || this.starving) this.negotiate(txn);
+    txn.hasPriority = this.claimedIn !== undefined;
+    txn.gate = this.passed === OPEN ? undefined : this;
+  }
+
+  /** Whether the attempt has to give way, rather than go on with this access. */
+  forbids(txn: Transaction, access: Access): boolean {
+    return this.words[GATE] >> 1 === this.passed >> 1 && this.claims.forbid(txn, access);
+  }
+
+  /** Call it while the attempt that has lost still has its accesses. */
+  noteLoss(txn: Transaction, attemptMs: number): void {
+    this.lostMs += attemptMs;
+    const isLate = this.lostMs >= Math.min(STARVING_MS, txn.deadline - performance.now());
+    this.starving = txn.attempt + 1 >= this.losses || (isLate && this.losses < Infinity);
+    if (this.starving) this.claims.add(txn);
+  }
+
+  /** Call it when the call ends, or is about to wait for something else. */
+  leave(): void {
+    this.lostMs = 0;
+    if (!this.starving) return;
+    this.starving = false;
+    this.claims.forget();
+    if (this.claimedIn === undefined) return;
+    this.claimedIn = undefined;
+    this.vainLosses = this.shuts = 0;
+    this.set(OPEN);
+    this.session.profiler.totals.priorityMs += performance.now() - this.heldSince;
+  }
+
+  /** `leave` for a thread that has died. */
+  abandon(): void {
+    if (holderOf(Atomics.load(this.words, GATE)) === this.session.slot) this.set(OPEN);
+  }
+
+  private negotiate(txn: Transaction): void {
     const { totals } = this.session.profiler;
-    this.enteredAt = performance.now();
-    totals.waitingMs += this.enteredAt - since;
-    totals.priorityMs += this.enteredAt - since;
-    return alone;
+    const since = performance.now();
+    if (this.claimedIn === undefined) {
+      if (!this.queue(txn, since)) return;
+      const waitedMs = performance.now() - since;
+      totals.priorityMs += waitedMs;
+      this.counters.add(PRIORITY_WAIT_MS, waitedMs);
+    }
+    if (this.claimedIn !== undefined) this.press(txn.deadline, this.claimedIn);
+    totals.waitingMs += performance.now() - since;
   }
 
-  private queue(overdue: number, deadline: number): boolean {
-    const starving = overdue >= 0;
-    for (let holder = this.tryGate(starving); holder !== OPEN; holder = this.tryGate(starving)) {
-      const leftMs = deadline - performance.now();
-      if (leftMs <= 0) return false;
-      const outcome = Atomics.wait(this.words, GATE, holder, Math.min(leftMs, SUSPICION_MS));
-      if (outcome === 'timed-out') this.lookIntoWait();
+  /** Waits for as long as it must, and takes the gate if it may. False if it has done neither. */
+  private queue({ cause, attempt, deadline }: Transaction, since: number): boolean {
+    const { words } = this;
+    const gaveWayTo = attempt > 0 && cause === YIELDED ? holderOf(this.passed) : NOBODY;
+    for (let waited = false; ; waited = true) {
+      const gate = this.starving
+        ? Atomics.compareExchange(words, GATE, OPEN, this.own)
+        : Atomics.load(words, GATE);
+      if (gate === OPEN && this.starving) this.take();
+      const binds = gate !== OPEN && !this.isNested();
+      this.passed = binds ? gate : OPEN;
+      const mustWait = gate & SHUT || holderOf(gate) === gaveWayTo;
+      // One that wants the gate for itself gives that no longer than it has lost already.
+      const until = mustWait
+        ? deadline
+        : Math.min(deadline, this.starving ? since + this.lostMs : 0);
+      const leftMs = until - performance.now();
+      if (!binds || leftMs <= 0) return waited || this.claimedIn !== undefined;
+      if (Atomics.wait(words, GATE, gate, Math.min(leftMs, SUSPICION_MS)) === 'timed-out')
+        this.lookIntoWait();
     }
-    if (!starving) return false;
-    const patienceMs = PATIENCE_MS_PER_LOSS * (1 + overdue);
-    if (this.session.epochs.awaitGrace(Math.min(deadline, performance.now() + patienceMs)))
-      return true;
-    // Somebody is taking their time, and that is no reason to hold up everybody else.
-    this.open();
-    sleep(Math.min(patienceMs, deadline - performance.now()));
+  }
+
+  /** Inside another transaction it heeds no gate, whose holder may be waiting for that one. */
+  private isNested(): boolean {
+    const { vitals, epochs, slots } = this.session;
+    for (let slot = 0 as SlotId; vitals.hasCompany && slot < slots.count; slot++) {
+      if (vitals.sharesThread(slot) && epochs.isInside(slot)) return true;
+    }
     return false;
   }
 
-  leave(): void {
-    if (this.words[GATE] !== this.own) return;
-    this.open();
-    this.session.profiler.totals.priorityMs += performance.now() - this.enteredAt;
+  private take(): void {
+    this.claims.publish();
+    this.claimedIn = this.session.epochs.advance();
+    this.heldSince = performance.now();
+    this.counters.add(PRIORITY_RUNS);
   }
 
-  private open(): void {
-    Atomics.store(this.words, GATE, OPEN);
+  /** Clears the way for the holder's next attempt, by the least means that have not yet failed. */
+  private press(deadline: number, claimedIn: Epoch): void {
+    const { epochs } = this.session;
+    const within = (ms: number) => Math.min(deadline, performance.now() + ms);
+    this.passed = OPEN;
+    this.claims.publish();
+    if (this.words[GATE] & SHUT) this.set(this.own);
+    if (!epochs.awaitEnd(claimedIn, within(HEAD_START_MS))) return;
+    if (this.vainLosses++ < LOSSES_TO_SHUT) return;
+    this.set(this.own | SHUT);
+    const shutIn = epochs.advance();
+    if (epochs.awaitEnd(shutIn, within(PATIENCE_MS_PER_TRY * ++this.shuts))) return;
+    // Somebody is taking their time, and that is no reason to hold up everybody else.
+    this.claimedIn = shutIn;
+    this.set(this.own);
+  }
+
+  private set(gate: number): void {
+    Atomics.store(this.words, GATE, gate);
     Atomics.notify(this.words, GATE);
-  }
-
-  private tryGate(shutIt: boolean): number {
-    const { words } = this;
-    return shutIt
-      ? Atomics.compareExchange(words, GATE, OPEN, this.own)
-      : Atomics.load(words, GATE);
   }
 
   private lookIntoWait(): void {

@@ -10,7 +10,7 @@ export interface Profile {
   backoffMs: number;
   /** The part of `backoffMs` that was to break up a convoy. */
   convoyMs: number;
-  /** At the priority gate, and running alone behind it. */
+  /** Waiting for a call that has priority, and having it. */
   priorityMs: number;
   /** Warming the cache for declared keys, which is estimated from a sample. */
   prefetchMs: number;

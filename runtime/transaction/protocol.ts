@@ -1,3 +1,4 @@
+import { LockpointError, messageOf } from '../errors.js';
 import type { GapRef } from '../storage/gap.js';
 import type { RecordRef } from '../storage/record.js';
 import type { TableStore } from '../storage/table-store.js';
@@ -30,6 +31,8 @@ export type ProtocolClass = new (txn: Transaction, settings: Settings) => Protoc
 export abstract class Protocol {
   /** Whether an install keeps the version that it replaces, for running transactions to read. */
   readonly keepsOldVersions: boolean = false;
+  /** Whether a read can need what was there when the transaction began, and has gone since. */
+  readonly readsThePast: boolean = true;
 
   constructor(
     protected readonly txn: Transaction,
@@ -97,6 +100,12 @@ export abstract class Protocol {
 }
 
 export async function loadProtocol(choice: ProtocolChoice): Promise<ProtocolClass> {
-  const module: { default: ProtocolClass } = await import(choice.module);
-  return module.default;
+  try {
+    const module: { default: ProtocolClass } = await import(choice.module);
+    if (typeof module.default === 'function') return module.default;
+    throw new Error('its default export is not a class');
+  } catch (cause) {
+    const why = `cannot load the protocol in ${choice.module}: ${messageOf(cause)}`;
+    throw new LockpointError('INVALID_ARGUMENT', why, { cause });
+  }
 }

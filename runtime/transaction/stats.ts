@@ -12,21 +12,30 @@ export interface Stats {
   abortsByReason: Partial<Record<AbortReason, number>>;
   /** Calls that ended in an error, the procedure's own or the library's. */
   rollbacks: number;
-  /** Attempts that ran alone, because their call had kept losing. */
+  /** Calls that gained priority, because they had kept losing. */
   priorityRuns: number;
+  /** How long others have waited for those. */
+  priorityWaitMs: number;
+  /** Executors that ended, or were ended, while the database was open. */
+  replacedWorkers: number;
   heapUsedBytes: number;
+  /** Free, but only for data of the sizes that share their pages. */
+  heapStrandedBytes: number;
   heapBytes: number;
   /** Whether the log has made a checkpoint due, which is not yet written. */
   checkpointing: boolean;
 }
 
-//     slot:  | commits | rollbacks | priority runs | aborts for each reason |
+//     slot:  | commits | rollbacks | priority runs | time at the gate | aborts for each reason |
 //
 // Doubles, which only the slot's thread writes. They carry over to its next thread.
 export const COMMITS = 0;
 export const ROLLBACKS = 1;
 export const PRIORITY_RUNS = 2;
-const ABORTS = 3;
+export const PRIORITY_WAIT_MS = 3;
+const ABORTS = 4;
+
+type Counter = typeof COMMITS | typeof ROLLBACKS | typeof PRIORITY_RUNS | typeof PRIORITY_WAIT_MS;
 
 const regionOf = slotRegions('stats');
 const at = (slot: SlotId) => regionOf(slot) >> 1;
@@ -40,8 +49,8 @@ export class Counters {
     this.own = at(slot);
   }
 
-  count(event: typeof COMMITS | typeof ROLLBACKS | typeof PRIORITY_RUNS): void {
-    this.doubles[this.own + event]++;
+  add(counter: Counter, amount = 1): void {
+    this.doubles[this.own + counter] += amount;
   }
 
   countAbort(reason: AbortReason): void {
@@ -49,9 +58,10 @@ export class Counters {
   }
 }
 
-export function readStats(heap: Heap): Omit<Stats, 'checkpointing'> {
+export function readStats(heap: Heap): Omit<Stats, 'checkpointing' | 'replacedWorkers'> {
   const slots = Array.from({ length: new Slots(heap).count }, (_, slot) => at(slot as SlotId));
   const total = (event: number) => slots.reduce((sum, own) => sum + heap.doubles[own + event], 0);
+  const pool = new BlockPool(heap);
   const aborts = ABORT_REASONS.map((reason, i) => [reason, total(ABORTS + i)] as const);
   return {
     commits: total(COMMITS),
@@ -59,7 +69,9 @@ export function readStats(heap: Heap): Omit<Stats, 'checkpointing'> {
     abortsByReason: Object.fromEntries(aborts.filter(([, count]) => count > 0)),
     rollbacks: total(ROLLBACKS),
     priorityRuns: total(PRIORITY_RUNS),
-    heapUsedBytes: new BlockPool(heap).wordsOut() * WORD_BYTES,
+    priorityWaitMs: total(PRIORITY_WAIT_MS),
+    heapUsedBytes: pool.wordsOut() * WORD_BYTES,
+    heapStrandedBytes: pool.wordsStranded() * WORD_BYTES,
     heapBytes: heap.buffer.byteLength,
   };
 }

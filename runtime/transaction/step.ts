@@ -25,6 +25,8 @@ export const ABORT_REASONS = [
   'cascade',
   'heap-full',
   'serialization-failure',
+  'priority',
+  'too-old',
 ] as const;
 
 export type AbortReason = (typeof ABORT_REASONS)[number];

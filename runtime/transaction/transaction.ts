@@ -21,6 +21,7 @@ import {
 } from './access.js';
 import { Dependencies } from './dependencies.js';
 import { causeOf, rivalOf } from './doom.js';
+import { type PriorityGate, YIELDED } from './priority.js';
 import type { Protocol, ProtocolClass, Settings } from './protocol.js';
 import type { ScanPass } from './scan-pass.js';
 import { ABORT, type Cause, DONE, type Step, WAIT } from './step.js';
@@ -28,6 +29,7 @@ import { ABORT, type Cause, DONE, type Step, WAIT } from './step.js';
 /** The call has run for longer than it may. */
 export const OVERDUE: Cause = { why: 'its time is up' };
 export const NO_ROOM: Cause = { reason: 'heap-full', why: 'the heap is full' };
+export const TOO_OLD: Cause = { reason: 'too-old', why: 'rows have gone that it could have seen' };
 const WAITED_TOO_LONG: Cause = { reason: 'lock-timeout', why: 'it has waited too long for {item}' };
 
 /** Operations between validations, at least. */
@@ -47,8 +49,10 @@ export class Transaction {
   /** Set by the driver: whether writes are ruled out, and how many attempts came before. */
   readOnly = false;
   attempt = 0;
-  /** Whether this attempt has priority, so that others are being kept out. */
-  alone = false;
+  /** Whether others are being kept out of this attempt's way. */
+  hasPriority = false;
+  /** Set if this attempt has to keep out of another's. */
+  gate: PriorityGate | undefined = undefined;
   /** Names the keys that it means to touch, if they were declared; called with `args`. */
   keys: ((declare: Declare, ...args: never) => void) | undefined = undefined;
   args: unknown[] = [];
@@ -76,6 +80,8 @@ export class Transaction {
   private readonly dependencies: Dependencies;
   private target: Int32Array = new Int32Array(0);
   private validateAtWork = VALIDATE_EVERY;
+  /** Whether an earlier attempt of this call was too old, which is to happen only once. */
+  private wasBypassed = false;
 
   constructor(
     readonly session: Session,
@@ -93,6 +99,9 @@ export class Transaction {
 
   /** Starts an attempt. Whatever happens next, `end` must follow. */
   start(): void {
+    if (this.attempt === 0) this.wasBypassed = false;
+    else if (this.cause === TOO_OLD) this.wasBypassed = true;
+    if (this.wasBypassed) this.session.horizons.holdEverything();
     this.session.epochs.enter();
     this.session.allocator.exhausted = false;
     this.stamp = NO_STAMP;
@@ -118,7 +127,8 @@ export class Transaction {
 
   /** Once DONE, sets `content`, and if it `found` a value has put the payload in `target`. */
   read(access: Access, target: Int32Array, forUpdate: boolean): Step {
-    if (this.isOver()) return ABORT;
+    if (forUpdate) access.meansToWrite = true;
+    if (this.isOver() || this.givesWay(access)) return ABORT;
     this.target = target;
     if (access.draft !== NIL) {
       this.deliver(access, access.draft);
@@ -133,7 +143,8 @@ export class Transaction {
     if (access.promise !== MAY_WRITE) {
       throw invalid(`key ${show(access.table.keyOf(access.record))} was downgraded to reading`);
     }
-    if (present && allocator.isReserve(access.record)) allocator.fail();
+    access.meansToWrite = true;
+    if (present) allocator.keep(access.record);
     if (access.draft === access.published) {
       const draft = store.newDraft(access.table, access.record);
       if (access.draft === NIL) this.writes.push(access);
@@ -143,7 +154,7 @@ export class Transaction {
   }
 
   write(access: Access): Step {
-    const step = this.isOver() ? ABORT : this.protocol.write(access);
+    const step = this.isOver() || this.givesWay(access) ? ABORT : this.protocol.write(access);
     if (step !== DONE) return step;
     if (this.journal?.immediate && this.protocol.writesInPlace()) {
       if (access.published !== access.draft) this.publishNext(access);
@@ -214,6 +225,7 @@ export class Transaction {
     session.slots.finish(session.slot);
     this.accesses.clear();
     if (this.scans.length > 0) this.scans.length = 0;
+    session.horizons.clear();
     session.epochs.leave();
     this.journal?.end(committed);
   }
@@ -223,6 +235,7 @@ export class Transaction {
     const verdict = this.session.slots.doomOf(this.session.slot);
     if (verdict !== 0) this.abort(causeOf(verdict), NIL, rivalOf(verdict));
     else if (this.session.allocator.exhausted) this.abort(NO_ROOM);
+    else if (this.session.horizons.bypassed && this.protocol.readsThePast) this.abort(TOO_OLD);
     return this.cause !== undefined;
   }
 
@@ -333,6 +346,12 @@ export class Transaction {
    */
   retrace(stamp: Stamp = NO_STAMP): void {
     for (const pass of this.scans) pass.retrace(stamp);
+  }
+
+  private givesWay(access: Access): boolean {
+    if (!this.gate?.forbids(this, access)) return false;
+    this.abort(YIELDED, access.record);
+    return true;
   }
 
   private unpublish(access: Access): void {

@@ -7,7 +7,7 @@ import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { protocols } from '../../dist/index.js';
 import { CLI, expectRefusal, lockpoint, lockpointJson, scratchFolder } from '../support/cli.js';
-import { LONG } from '../support/extras.js';
+import { LONG, POSIX } from '../support/extras.js';
 
 test('comma lists multiply into a grid, and each cell has its figures', () => {
   const { machine, results } = lockpointJson(
@@ -131,7 +131,7 @@ test('every command has help with an example, and --json', () => {
   }
 });
 
-test('Ctrl-C ends a benchmark that would run for an hour', async () => {
+test.runIf(POSIX)('Ctrl-C ends a benchmark that would run for an hour', async () => {
   const args = 'bench --protocol 2pl-rigorous --workload bank --workers 4 --seconds 3600'.split(
     ' ',
   );

@@ -177,7 +177,7 @@ test.each([
     [cell('a', 90, { priorityRuns: 25 }), cell('a:priority=off', 30)],
     [
       expect.stringMatching(
-        /without priority, a commits 0.33 times as much\. .*25% of a's ran alone/,
+        /without priority, a commits 0.33 times as much\. .*25% of a's needed priority/,
       ),
     ],
   ],

@@ -1,8 +1,10 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { findLostWrite } from '../../dist/bench/stress/round.js';
+import { STRESS_DATABASE, stress } from '../../dist/bench/stress/stress.js';
+import { protocols } from '../../dist/index.js';
 import { lockpointJson, scratchFolder } from '../support/cli.js';
-import { everyProtocol, someOf } from '../support/database.js';
+import { everyProtocol, openForTest, someOf } from '../support/database.js';
 
 test('every protocol keeps its promise, and the weak ones show what they allow', () => {
   const { results } = lockpointJson(
@@ -17,6 +19,23 @@ test('every protocol keeps its promise, and the weak ones show what they allow',
       isolation === 'serializable',
     ]);
   }
+});
+
+test('all the serializable but tictoc are held to real time, which tictoc is seen not to keep', async () => {
+  const lax = protocols.filter(
+    ({ isolation, strict }) => strict !== (isolation === 'serializable'),
+  );
+  expect(lax.map(({ name }) => name)).toEqual(['tictoc']);
+  expect(lockpointJson('stress --protocol ssi --seconds 0.1').results[0].strict).toBe(true);
+  const db = await openForTest({ ...STRESS_DATABASE, protocol: 'tictoc' });
+  // A run stops at the first failure, so the time allowed is only a limit.
+  const { failure } = await stress(db, 'serializable', {
+    workers: 6,
+    seconds: 100,
+    seed: 1,
+    strict: true,
+  });
+  expect(failure.anomaly.type).toMatch(/-realtime$/);
 });
 
 test('a saved history is one that check reads', () => {

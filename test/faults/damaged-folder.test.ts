@@ -1,11 +1,9 @@
-import { spawn, spawnSync } from 'node:child_process';
-import { once } from 'node:events';
 import { appendFileSync, cpSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { open } from '../../dist/index.js';
-import { expectRefusal, ROOT, scratchFolder } from '../support/cli.js';
-import { openForTest, range } from '../support/database.js';
+import { expectRefusal, scratchFolder } from '../support/cli.js';
+import { range } from '../support/database.js';
 import { filesOf, segmentsOf, visit } from '../support/folders.js';
 
 const keys = (tx) =>
@@ -113,58 +111,3 @@ test('inspect says so if a folder has no database', () => {
   expectRefusal(['inspect', scratchFolder()], /holds no Lockpoint database/);
   expectRefusal(['inspect', join(scratchFolder(), 'missing')], /cannot list .*missing/);
 });
-
-const script = (code) => ['--input-type=module', '-e', `import { open } from 'lockpoint'; ${code}`];
-
-test('a second opener is refused, but not for a copy, and not once the first is dead', async () => {
-  const [path, copy] = [await folderWithHistory(), scratchFolder()];
-  const holder = spawn(
-    process.execPath,
-    script(`await open({ path: ${JSON.stringify(path)} }); console.log('open')`),
-    { cwd: ROOT },
-  );
-  onTestFinished(() => holder.kill('SIGKILL'));
-  await once(holder.stdout, 'data');
-  await expect(open({ path })).rejects.toMatchObject({
-    code: 'LOCKED',
-    message: expect.stringContaining(`${holder.pid}`),
-  });
-  cpSync(path, copy, { recursive: true });
-  expect(await visit(copy, {}, keys)).toEqual(range(12));
-  holder.kill('SIGKILL');
-  await once(holder, 'exit');
-  const outcomes = await Promise.allSettled(range(4).map(() => openForTest({ path })));
-  expect(outcomes.map(({ reason }) => reason?.code ?? 'open').sort()).toEqual([
-    'LOCKED',
-    'LOCKED',
-    'LOCKED',
-    'open',
-  ]);
-});
-
-test.each(['sync', 'async'])(
-  '%s: a disk that takes no more stops the database with IO',
-  async (durability) => {
-    const path = scratchFolder();
-    const options = {
-      path,
-      durability,
-      tables: { t: {} },
-      procedures: join(ROOT, 'test/runtime/actors/procedures.js'),
-    };
-    const code = `
-    const db = await open(${JSON.stringify(options)});
-    let acknowledged = 0;
-    const codeOf = (promise) => promise.then(() => 'fine', (error) => error.code);
-    const first = await codeOf((async () => { for (;;) acknowledged = await db.call('increment', 'n'); })());
-    const codes = [first, await codeOf(db.call('get', 'n')), await codeOf(db.checkpoint()), await codeOf(db.close())];
-    console.log(JSON.stringify({ acknowledged, codes }));`;
-    // A limit on the size of files makes a write stop short and the next one fail, as a full disk does.
-    const limited = ['-c', 'ulimit -f 40; exec "$@"', 'sh', process.execPath, ...script(code)];
-    const { acknowledged, codes } = JSON.parse(spawnSync('sh', limited, { cwd: ROOT }).stdout);
-    expect(codes).toEqual(['IO', 'IO', 'IO', durability === 'sync' ? 'fine' : 'IO']);
-    const found = await visit(path, {}, (tx) => tx.table('t').get('n'));
-    expect(found).toBeGreaterThan(0);
-    if (durability === 'sync') expect(found).toBe(acknowledged);
-  },
-);

@@ -14,9 +14,18 @@ export const describe = (tx, key) => ({
 /** A protocol that locks beforehand gets to its real run, since this declares its keys. */
 export const die = procedure(
   { keys: (declare) => [declare.scan('t', { from: 'a', to: 'z' }), declare.write('t', 'n')] },
-  (tx, how) => {
+  (tx, how, words) => {
     tx.table('t').scan({ from: 'a', to: 'z' });
     for (const _ of [1, 2]) tx.table('t').put('n', 'spoiled'.repeat(20_000));
+    if (words) {
+      Atomics.store(words, 0, 1);
+      Atomics.notify(words, 0);
+      pause(50);
+    }
+    if (how === 'outlast') {
+      while (Atomics.load(words, 0) === 1) pause(1);
+      return;
+    }
     if (how === 'exit') process.exit(3);
     if (how === 'announce') parentPort.postMessage('holding');
     // It looks as if the runtime had been in the middle of an operation.
@@ -26,4 +35,10 @@ export const die = procedure(
   },
 );
 
-if (workerData?.handle) (await attach(workerData.handle)).transact(die, workerData.how);
+if (workerData?.handle) {
+  try {
+    (await attach(workerData.handle)).transact(die, workerData.how, workerData.words);
+  } catch (error) {
+    parentPort.postMessage(error.code);
+  }
+}

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { attach, open, procedure } from '../../dist/index.js';
 import { everyProtocol, openForTest, range, runnerFor } from '../support/database.js';
 
@@ -19,13 +19,20 @@ test.each([
   [16, '', 1],
   [3, ':priority=3', 1],
   [40, ':priority=off', 0],
-])('after %i losses, silo%s has run alone %i times', async (times, settings, priorityRuns) => {
-  const { priorityMs, ...figures } = await lose(times, settings);
-  expect(figures).toMatchObject({ aborts: times, priorityRuns });
-  expect(priorityMs > 0).toBe(priorityRuns > 0);
-});
+])(
+  'after %i losses, silo%s has gained priority %i times',
+  async (times, settings, priorityRuns) => {
+    // Time lost earns priority too, so here it hardly passes.
+    let now = 0;
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => (now += 0.001));
+    onTestFinished(() => clock.mockRestore());
+    const { priorityMs, ...figures } = await lose(times, settings);
+    expect(figures).toMatchObject({ aborts: times, priorityRuns });
+    expect(priorityMs > 0).toBe(priorityRuns > 0);
+  },
+);
 
-test('backoff=off leaves out the pause after an abort', async ({ onTestFinished }) => {
+test('backoff=off leaves out the pause after an abort', async () => {
   const { wait } = Atomics;
   let sleeps = 0;
   Atomics.wait = (...args) => [sleeps++, wait(...args)][1];

@@ -31,6 +31,11 @@ export function expectRefusal(args, message) {
   expect(stderr).toMatch(message);
 }
 
+/** Node's arguments for running a module, from ROOT, in which `open` and `attach` are at hand. */
+export function script(code) {
+  return ['--input-type=module', '-e', `import { attach, open } from 'lockpoint'; ${code}`];
+}
+
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'lockpoint-'));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));

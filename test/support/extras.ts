@@ -14,6 +14,8 @@ export function has(what, isThere) {
 /** Whether to run the long tests too, as `.ci/run` does. */
 export const LONG = Boolean(process.env.LOCKPOINT_TEST_LONG);
 
+export const POSIX = process.platform !== 'win32';
+
 export const chromium =
   process.env.CHROMIUM ??
   (process.env.PATH ?? '')

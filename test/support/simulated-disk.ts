@@ -12,6 +12,8 @@ export class SimulatedDisk {
   beforeStep = () => {};
   /** `'files'` or `'folder'`: the kind of sync that does nothing. */
   ignoredSync = undefined;
+  /** How many more syncs of a file succeed before one fails. */
+  syncsLeft = Infinity;
   names = new Map();
   syncedNames = new Map();
   pendingNames = [];
@@ -77,7 +79,11 @@ export class SimulatedDisk {
       },
       sync: () => {
         this.beforeStep();
-        if (this.ignoredSync !== 'files') Object.assign(file, { synced: file.bytes, pending: [] });
+        if (this.ignoredSync === 'files') return;
+        // As on Linux, a failure leaves the changes readable, and no later sync writes them.
+        const changes = file.pending.splice(0);
+        if (this.syncsLeft-- === 0) throw new Error('EIO');
+        file.synced = changes.reduce(apply, file.synced);
       },
       close() {},
     };

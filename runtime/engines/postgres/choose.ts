@@ -28,9 +28,13 @@ export async function choosePostgres(
   const [url, schema] = [sealUrl(options.url), checkSchema(options.schema ?? 'lockpoint')];
   const link = await Link.open(url, timeoutMs);
   try {
+    // The one setting that is stronger than `on` is kept.
+    const [[usual]] = link.start('SHOW synchronous_commit');
+    const waiting = usual === 'remote_apply' ? usual : 'on';
+    const synchronousCommit = durability === 'sync' ? waiting : 'off';
     return {
       module: new URL('./postgres.js', import.meta.url).href,
-      settings: { url, schema, level, waitsForDisk: durability === 'sync', timeoutMs },
+      settings: { url, schema, level, synchronousCommit, timeoutMs },
       tables: prepareSchema(link, schema, tables),
     };
   } finally {

@@ -14,15 +14,13 @@ export interface RelayData {
   /** Counts the answers. */
   readonly signal: Int32Array;
   readonly url: Blob;
-  /** Statements to run on each new connection. */
-  readonly setup: readonly string[];
   readonly timeoutMs: number;
 }
 
 export interface Question {
   readonly id: number;
   readonly sql: string;
-  /** A statement that has values is prepared. */
+  /** One that has values, and is in a transaction, is prepared where that is safe. */
   readonly values?: unknown[];
   readonly mayConnect: boolean;
 }
@@ -44,6 +42,11 @@ const OVER_A_LIMIT = '54000';
 /** Far enough off to be never, and within what timers and the server take. */
 const LONGEST_MS = 2 ** 31 - 1;
 
+export const limitOf = (timeoutMs: number) => Math.min(Math.ceil(timeoutMs), LONGEST_MS);
+
+/** A prepared statement is missing, or is there already: the connection is not ours alone. */
+export const POOLER_STATES = ['26000', '42P05'];
+
 export class PostgresError extends LockpointError {
   readonly state: string | undefined;
   /** Whether the statement may have reached the server. */
@@ -63,17 +66,16 @@ export class PostgresError extends LockpointError {
 export class Link {
   private lastId = 0;
 
-  static async open(url: Blob, timeoutMs: number, setup: readonly string[] = []): Promise<Link> {
+  static async open(url: Blob, timeoutMs: number): Promise<Link> {
     await loadDriver('pg@8');
     const { port1, port2 } = new MessageChannel();
-    const limitMs = Math.min(Math.ceil(timeoutMs), LONGEST_MS);
+    const limitMs = limitOf(timeoutMs);
     const signal = new Int32Array(new SharedArrayBuffer(4));
     const workerData: RelayData = {
       port: port2,
       signal,
       url,
       timeoutMs: limitMs,
-      setup: [`SET statement_timeout = ${limitMs}`, ...setup],
     };
     const relay = new Worker(new URL('./relay.js', import.meta.url), {
       workerData,

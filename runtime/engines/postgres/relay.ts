@@ -1,24 +1,27 @@
 // The thread that talks to the server for one connection, so that the connection's own can block.
+import { createHash } from 'node:crypto';
 import { parentPort, workerData } from 'node:worker_threads';
 import { messageOf } from '../../errors.js';
 import { loadDriver } from '../engine.js';
-import type { Answer, Question, RelayData } from './link.js';
+import { type Answer, POOLER_STATES, type Question, type RelayData } from './link.js';
 import { withoutPasswords } from './url.js';
 
 interface Client {
   connect(): Promise<void>;
-  query(query: object | string): Promise<{ rows: unknown[][] }>;
+  query(query: object | string): Promise<{ rows?: unknown[][] }>;
   on(event: 'error', listener: () => void): void;
-  end(): Promise<void>;
+  processID: number;
   connection: { stream: { destroy(): void } };
 }
 
-const { port, signal, url, setup, timeoutMs }: RelayData = workerData;
+const { port, signal, url, timeoutMs }: RelayData = workerData;
 const pg = (await loadDriver<{ default: { Client: new (config: object) => Client } }>('pg@8'))
   .default;
 const connectionString = await url.text();
 const statementNames = new Map<string, string>();
 let client: Client | undefined;
+/** Behind a pooler, each transaction may have another server, and statements outlive their client. */
+let isPooled = false;
 
 port.on('message', async (question: Question | 'hang up') => {
   if (question === 'hang up') return hangUp(client);
@@ -34,13 +37,11 @@ async function answer({ id, sql, values, mayConnect }: Question): Promise<Answer
     // In the middle of a transaction, a new connection would run the rest of it alone.
     const current = client ?? (mayConnect ? await connect() : undefined);
     if (!current) throw new Error('the connection was lost');
-    if (values && !statementNames.has(sql))
-      statementNames.set(sql, `lockpoint_${statementNames.size}`);
     sent = true;
-    const { rows } = await current.query({
-      name: statementNames.get(sql),
+    const { rows = [] } = await current.query({
+      name: values && !mayConnect && !isPooled ? nameOf(sql) : undefined,
       text: sql,
-      values,
+      values: values?.map(toParameter),
       rowMode: 'array',
     });
     // A small buffer is a view of a large one, all of which would be copied with it.
@@ -55,6 +56,7 @@ async function answer({ id, sql, values, mayConnect }: Question): Promise<Answer
     // Severities may be translated, but the classes of states that end a connection are fixed.
     const lost = !sent || severity === undefined || /^(08|57P)/.test(code ?? '');
     if (lost) hangUp(client);
+    if (POOLER_STATES.includes(code ?? '')) isPooled = true;
     return {
       id,
       error: {
@@ -75,8 +77,27 @@ async function connect(): Promise<Client> {
   fresh.on('error', () => hangUp(fresh));
   client = fresh;
   await fresh.connect();
-  for (const sql of setup) await fresh.query(sql);
+  // A pooler greets its clients with a process id that it has made up.
+  const { rows } = await fresh.query({ text: 'SELECT pg_backend_pid()', rowMode: 'array' });
+  if (Number(rows?.[0][0]) !== fresh.processID) isPooled = true;
   return fresh;
+}
+
+/** After its text, so that wherever a name turns up, it means the same. */
+function nameOf(sql: string): string {
+  const name =
+    statementNames.get(sql) ??
+    `lockpoint_${createHash('sha256').update(sql).digest('hex').slice(0, 32)}`;
+  statementNames.set(sql, name);
+  return name;
+}
+
+/** Bytes arrive as plain arrays, which older drivers would send as JSON. */
+function toParameter(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(toParameter);
+  return value instanceof Uint8Array
+    ? Buffer.from(value.buffer, value.byteOffset, value.length)
+    : value;
 }
 
 function hangUp(on: Client | undefined): void {

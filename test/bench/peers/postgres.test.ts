@@ -8,16 +8,19 @@ import { inspect } from 'node:util';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { attach, open } from '../../../dist/index.js';
 import { Link } from '../../../dist/runtime/engines/postgres/link.js';
+import { relationOf } from '../../../dist/runtime/engines/postgres/schema.js';
 import { bank } from '../../../dist/workloads/bank.js';
 import { expectRefusal, lockpoint, lockpointJson, ROOT, scratchFolder } from '../../support/cli.js';
+import { errorOf, range } from '../../support/database.js';
 import { has, hasPostgres, url } from '../../support/extras.js';
 import { checkOf, clientOf } from '../../workloads/running.js';
 
 const procedures = new URL('../../runtime/actors/procedures.js', import.meta.url);
+const pooledUrl = process.env.LOCKPOINT_TEST_POOLED_URL;
 const restart = process.env.LOCKPOINT_TEST_RESTART;
 
-async function query(sql) {
-  const link = await Link.open(new Blob([url]), 30_000);
+async function query(sql, at = url) {
+  const link = await Link.open(new Blob([at]), 30_000);
   try {
     return link.start(sql).flat();
   } finally {
@@ -109,6 +112,79 @@ describe.runIf(hasPostgres())('on PostgreSQL', () => {
         }),
       );
       expect(checkOf(bank, connection, [{ wrongAudits: 0 }])).toBeUndefined();
+    },
+  );
+
+  /** Has the server run `statement` as it commits any write to table `t`. */
+  const atCommit = (schema, statement) =>
+    query(`CREATE FUNCTION ${schema}.f() RETURNS trigger AS $$ BEGIN ${statement}; END $$ LANGUAGE plpgsql;
+      CREATE CONSTRAINT TRIGGER f AFTER INSERT ON ${relationOf(schema, 't')} INITIALLY DEFERRED
+      FOR EACH ROW EXECUTE FUNCTION ${schema}.f()`);
+
+  test.each([
+    ['58030', 'unknown'],
+    ['53100', 'unknown'],
+    ['57014', 'unknown'],
+    ['40003', 'unknown'],
+    ['23514', undefined],
+  ])('state %s at COMMIT has the outcome %s', async (state, outcome) => {
+    const { db, schema } = await openSchema({});
+    await atCommit(schema, `RAISE SQLSTATE '${state}'`);
+    const connection = await attach(db.handle);
+    const error = errorOf(() => connection.transact((tx) => tx.table('t').put(1, 1)));
+    expect([error.code, error.outcome]).toEqual(['IO', outcome]);
+  });
+
+  test.each([
+    ['sync', 'off', 'on'],
+    ['sync', 'remote_apply', 'remote_apply'],
+    ['async', 'on', 'off'],
+  ])(
+    '%s, where synchronous_commit is usually %s, commits with it %s',
+    async (durability, usual, used) => {
+      const { db, schema } = await openSchema({
+        durability,
+        url: `${url}?options=-csynchronous_commit%3D${usual}`,
+      });
+      await atCommit(
+        schema,
+        "RAISE check_violation USING MESSAGE = current_setting('synchronous_commit')",
+      );
+      const connection = await attach(db.handle);
+      expect(() => connection.transact((tx) => tx.table('t').put(1, 1))).toThrow(
+        `PostgreSQL: ${used}`,
+      );
+    },
+  );
+
+  test.runIf(has('a transaction pooler', pooledUrl))(
+    'behind a transaction pooler, each table is itself, and no setting or statement is left behind',
+    async () => {
+      const tables = { a: {}, b: {}, t: {} };
+      const { db } = await openSchema({
+        url: pooledUrl,
+        tables,
+        durability: 'async',
+        procedures,
+        workers: 3,
+      });
+      const connections = [await attach(db.handle), await attach(db.handle)];
+      const orders = [
+        ['a', 'b'],
+        ['b', 'a'],
+      ];
+      for (const [i, name] of ['a', 'b'].entries())
+        connections[i].transact((tx) => tx.table(name).put(1, name));
+      for (const i of [0, 1, 0, 1])
+        expect(
+          connections[i].transact((tx) => orders[i].map((name) => tx.table(name).get(1))),
+        ).toEqual(orders[i]);
+      expect(db.stats().aborts).toBe(0);
+      const counts = await Promise.all(range(60).map(() => db.call('increment', 'n')));
+      expect(Math.max(...counts)).toBe(60);
+      const left = `SELECT current_setting('enable_seqscan'), current_setting('statement_timeout'),
+        current_setting('synchronous_commit'), (SELECT count(*) FROM pg_prepared_statements)`;
+      expect(await query(left, pooledUrl)).toEqual(['on', '0', 'on', '0']);
     },
   );
 

@@ -1,7 +1,14 @@
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { LockpointError, open } from '../../../dist/index.js';
+import { openDatabase } from '../../../dist/runtime/api/database.js';
+import { configure } from '../../../dist/runtime/api/options.js';
+import { scratchFolder } from '../../support/cli.js';
 import { openForTest, range } from '../../support/database.js';
+import { meet } from '../../support/timing.js';
 
 const procedures = new URL('./procedures.js', import.meta.url);
 const openPool = (options) => openForTest({ procedures, workers: 2, ...options });
@@ -19,6 +26,61 @@ test('calls made together run in parallel', async () => {
   const threads = await Promise.all(range(3).map(() => db.call('meetOthers', words, 3)));
   expect(new Set(threads).size).toBe(3);
 });
+
+test('a slow call holds up neither the calls before it in its batch nor those after', async () => {
+  const db = await openPool();
+  const words = new Int32Array(new SharedArrayBuffer(4));
+  const quick = (count) => range(count).map(() => db.call('increment', 'n'));
+  const [before, slow, after] = [quick(2), db.call('waitFor', words), quick(7)];
+  const counts = await Promise.all([...before, ...after]);
+  meet(words, 0, 2);
+  await slow;
+  expect(counts.sort((a, b) => a - b)).toEqual(range(9).map((i) => i + 1));
+  expect(db.stats().commits).toBe(10);
+});
+
+test('calls that are taken back from a batch still run exactly once', async () => {
+  const db = await openPool({ workers: 3 });
+  const calls = range(3000).map((i) => db.call(i % 40 === 0 ? 'incrementSlowly' : 'increment', i));
+  expect(await Promise.all(calls)).toEqual(Array(3000).fill(1));
+  expect(db.stats().commits).toBe(3000);
+});
+
+test('a rejection that a procedure leaves behind is heard of, and its worker counted', async () => {
+  const db = await openPool({ workers: 1 });
+  const warned = once(process, 'warning');
+  expect(await db.call('leaveRejection')).toBe(1);
+  const [warning] = await warned;
+  expect(warning).toMatchObject({
+    code: 'WORKER_DIED',
+    message: expect.stringContaining('no order 1'),
+  });
+  expect(warning.detail).toContain('procedures.js');
+  expect(await db.call('increment', 'n')).toBe(2);
+  await db.close();
+  expect(db.stats().replacedWorkers).toBe(1);
+});
+
+test.each([
+  'module.exports = { double(tx, n) { return 2 * n; }, one: () => 1 };',
+  'exports.one = () => 1; Object.assign(exports, { double: (tx, n) => 2 * n });',
+])('a CommonJS module has its procedures: %s', async (code) => {
+  const file = join(scratchFolder(), 'procedures.cjs');
+  writeFileSync(file, code);
+  const db = await openPool({ procedures: file, workers: 1 });
+  expect([await db.call('double', 4), await db.call('one')]).toEqual([8, 1]);
+});
+
+test.each(['throw new RangeError("broken")', 'export default 5'])(
+  'a protocol whose module is `%s` is reported as such',
+  async (code) => {
+    const choice = { module: `data:text/javascript,${code}`, settings: {} };
+    await expect(openDatabase(configure({}), choice)).rejects.toMatchObject({
+      code: 'INVALID_ARGUMENT',
+      message: expect.stringContaining('cannot load the protocol'),
+    });
+  },
+);
 
 test('arguments are taken as they are at the call', async () => {
   const db = await openPool();

@@ -1,5 +1,5 @@
 import { threadId } from 'node:worker_threads';
-import { meet } from '../../support/timing.js';
+import { meet, pause } from '../../support/timing.js';
 
 export const notAProcedure = 5;
 export const get = (tx, key) => tx.table('t').get(key);
@@ -11,6 +11,11 @@ export function increment(tx, key) {
   return next;
 }
 
+export function incrementSlowly(tx, key) {
+  pause(12);
+  return increment(tx, key);
+}
+
 export function nested(_, depth) {
   let value = {};
   for (let i = 0; i < depth; i++) value = { value };
@@ -20,6 +25,18 @@ export function nested(_, depth) {
 export function meetOthers(_, words, count) {
   meet(words, 0, count);
   return threadId;
+}
+
+/** Goes on until somebody else has come to the same words. */
+export function waitFor(_, words) {
+  meet(words, 0, 2);
+}
+
+export function leaveRejection(tx) {
+  [1].forEach(async (id) => {
+    throw new Error(`no order ${id}`);
+  });
+  return increment(tx, 'n');
 }
 
 class Overdrawn extends Error {

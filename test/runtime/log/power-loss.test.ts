@@ -113,6 +113,25 @@ test('a kill at any step, then more commits, then a power cut', async () => {
   }
 });
 
+test('a failed sync at any step, then opening it again, more commits, and a power cut', async () => {
+  const random = new Random(SEED);
+  let syncs = 0;
+  for (; ; syncs++) {
+    const disk = Object.assign(new SimulatedDisk(), { syncsLeft: syncs });
+    disk.beforeStep = () => expect(disk.syncsLeft, 'a failure is final').not.toBe(-1);
+    await live(disk, {}, () => {}).catch(() => {});
+    if (disk.syncsLeft >= 0) break;
+    disk.beforeStep = () => {};
+    const db = await openByHand(disk);
+    const commits = db.run((t) => t.get(0) ?? 0) + 1;
+    db.run((t) => step(t, commits));
+    db.flush();
+    const { run } = await openByHand(disk.afterPowerCut(random));
+    expect(run((t) => t.scan())).toEqual(stateAfter(commits));
+  }
+  expect(syncs).toBeGreaterThan(15);
+});
+
 test.each(['files', 'folder'])(
   'the same test fails when the sync of %s is taken out',
   async (kind) => {

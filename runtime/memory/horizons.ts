@@ -1,0 +1,115 @@
+import { type Epoch, type Epochs, isNoLater } from './epochs.js';
+import { GLOBAL, type Heap, slotRegions } from './heap.js';
+import type { SlotId, Slots } from './slots.js';
+
+/** Tables share this many horizons. Those that share one hold back each other's tombstones. */
+const TABLE_GROUPS = 16;
+
+//     global:  | for each group of tables, the latest epoch in which stragglers were bypassed |
+//     slot:    | for each group: NONE, ALL, or the latest birth among the records that it may hold |
+//
+// All are atomic. A transaction raises its horizon and then looks at the record's state; a collector
+// condemns the record and then looks at the horizons. So at least one of them sees the other.
+const NONE = 0;
+const ALL = 2;
+
+const regionOf = slotRegions('horizons');
+const groupOf = (table: number) => table & (TABLE_GROUPS - 1);
+
+/**
+ * What each running transaction may have in hand, in the ordered tables. A tombstone beyond every
+ * horizon can leave its table at once, so a transaction that stays open does not make scans wade.
+ */
+export class Horizons {
+  /** Set if a record has gone that this transaction, reading the past, might have needed. */
+  bypassed = false;
+  private readonly words: Int32Array;
+  private readonly own: number;
+  /** A bit for each group whose horizon may be set. A dead thread may have left any. */
+  private raised = 2 ** TABLE_GROUPS - 1;
+
+  constructor(
+    heap: Heap,
+    private readonly slots: Slots,
+    private readonly epochs: Epochs,
+    self: SlotId,
+  ) {
+    this.words = heap.words;
+    this.own = regionOf(self);
+  }
+
+  /** Call it on finding a record, and before holding it. */
+  reach(table: number, birth: Epoch): void {
+    const horizon = this.words[this.own + groupOf(table)];
+    if (horizon === ALL || (horizon !== NONE && isNoLater(birth, horizon as Epoch))) return;
+    const { entered } = this.epochs;
+    this.raise(groupOf(table), isNoLater(birth, entered) ? entered : birth);
+  }
+
+  /** A scan has to find at its commit whatever was born in its range meanwhile, so it holds all. */
+  reachAll(table: number): void {
+    if (this.words[this.own + groupOf(table)] !== ALL) this.raise(groupOf(table), ALL);
+  }
+
+  /** Call it before a transaction starts, and it is never bypassed. */
+  holdEverything(): void {
+    for (let group = 0; group < TABLE_GROUPS; group++)
+      Atomics.store(this.words, this.own + group, ALL);
+    this.raised = 2 ** TABLE_GROUPS - 1;
+  }
+
+  /** Call it as a transaction ends. */
+  clear(): void {
+    for (let left = this.raised; left !== 0; left &= left - 1) {
+      Atomics.store(this.words, this.own + 31 - Math.clz32(left & -left), NONE);
+    }
+    this.raised = 0;
+    this.bypassed = false;
+  }
+
+  /**
+   * Whether a record that was condemned by `epoch` may go, though not all who were running then have
+   * ended. Each of those learns that it was bypassed when it next reaches further into the table.
+   */
+  mayBypass(table: number, birth: Epoch, epoch: Epoch): boolean {
+    const { words } = this;
+    const mark = GLOBAL.horizons + groupOf(table);
+    for (let last = Atomics.load(words, mark); last !== epoch; last = Atomics.load(words, mark)) {
+      // A later mark stands, unless it only seems later because the epochs have wrapped since.
+      if (
+        last !== NONE &&
+        isNoLater(epoch, last as Epoch) &&
+        isNoLater(last as Epoch, this.epochs.now)
+      )
+        break;
+      Atomics.compareExchange(words, mark, last, epoch);
+    }
+    for (let slot = 0 as SlotId, { count } = this.slots; slot < count; slot++) {
+      if (!this.epochs.isInsideSince(slot, epoch)) continue;
+      const horizon = Atomics.load(words, regionOf(slot) + groupOf(table));
+      if (horizon === ALL || (horizon !== NONE && !this.isBeyond(birth, horizon as Epoch)))
+        return false;
+    }
+    return true;
+  }
+
+  /** A birth that seems to lie in the future is from before the epochs wrapped. */
+  private isBeyond(birth: Epoch, horizon: Epoch): boolean {
+    return !isNoLater(birth, horizon) && isNoLater(birth, this.epochs.now);
+  }
+
+  private raise(group: number, horizon: number): void {
+    const { words, epochs } = this;
+    const { now } = epochs;
+    // The same goes for a birth that is to be a horizon.
+    Atomics.store(
+      words,
+      this.own + group,
+      horizon === ALL || isNoLater(horizon as Epoch, now) ? horizon : now,
+    );
+    this.raised |= 1 << group;
+    const mark = Atomics.load(words, GLOBAL.horizons + group) as Epoch;
+    if (mark !== NONE && isNoLater(epochs.entered, mark) && isNoLater(mark, epochs.now))
+      this.bypassed = true;
+  }
+}
