@@ -77,13 +77,13 @@ export function addBenchOptions(command: Command): Command {
     .option('--data-dir <folder>', 'where to make durable databases; default: the temporary folder')
     .option(
       '--seconds <n>',
-      'how long a repeat measures a cell; default: 0.4, or 1 with --repeats',
+      'how long a repeat measures a cell; default: 0.4, or 1 with --repeats or --rate',
       secondsOption('--seconds'),
     )
     .option('--warmup <seconds>', 'default: until the rate is steady', secondsOption('--warmup', 0))
     .option(
       '--repeats <n>',
-      'fresh instances of each cell; default: 8, or 3 with --seconds',
+      'fresh instances of each cell; default: 8, or 3 with --seconds or --rate',
       numberOption('--repeats', { min: 1, max: 1000, whole: true }),
     )
     .option('--seed <n>', 'fixes the requests', numberOption('--seed', { whole: true }), 1)
@@ -110,11 +110,12 @@ function memoryBytes(): number {
 }
 
 /** Instances differ more than one instance's seconds do, so left to itself it takes many short ones. */
-export function lengthOf({ tour, seconds, repeats }: BenchOptions): {
+export function lengthOf({ tour, seconds, repeats, rate }: BenchOptions): {
   seconds: number;
   repeats: number;
 } {
-  const isFree = seconds === undefined && repeats === undefined;
+  // A rate is so many a second, which only whole seconds are sure to show.
+  const isFree = seconds === undefined && repeats === undefined && rate === undefined;
   const usual = tour
     ? TOUR_LENGTH
     : isFree

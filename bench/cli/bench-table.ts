@@ -17,7 +17,7 @@ const PROSE_WIDTH = 100;
 /** Kinds of request whose latencies are this far apart are not summed up by one rate. */
 const UNLIKE_KINDS = 50;
 
-const LEGEND = `★ the fastest serializable protocol   ≈ too close to call   † not serializable   ↑ still speeding up
+const LEGEND = `★ the fastest serializable protocol   ≈ too close to call   † not serializable   ↑ not yet steady
 ± the 95% interval. Latency includes retries. Aids are named with their share of the time, from 5% up;
 each can be turned off, as in silo:priority=off.`;
 

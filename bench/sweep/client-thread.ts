@@ -62,6 +62,8 @@ class Runner {
       tally: {},
       shared: new Int32Array(shared),
     };
+    // A server's connection is made on first use, and one too many should fail before any turn.
+    this.connection.transact(() => {});
     // Loading draws again if it restarts, so it must not share a stream with the requests.
     const loader = { ...this.client, random: new Random(seed, ~index) };
     if (this.workload.parallelLoad) this.workload.load(loader);
@@ -136,7 +138,7 @@ class Runner {
     const { index, count } = this.client;
     const origin = performance.now() - line.elapsedMs - this.ms;
     while (line.running) {
-      const dueAt = origin + (1000 * (index + count * this.offered)) / rate;
+      const dueAt = origin + (1000 * (0.5 + index + count * this.offered)) / rate;
       const idleFrom = performance.now();
       let now = idleFrom;
       for (; now < dueAt && line.running; now = performance.now()) {

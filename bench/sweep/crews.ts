@@ -46,10 +46,12 @@ export class Crews {
       thread: new Actor<ClientThread>(new URL('./client-thread.js', import.meta.url)),
       spentIn: sleeps ? undefined : this.repeat,
     }));
-    const threads = [...old, ...fresh].map(({ thread }) => thread);
+    const hired = [...old, ...fresh];
+    const threads = hired.map(({ thread }) => thread);
     const dismiss = async (areSound: boolean) => {
-      if (areSound && mayShare) this.kept.get(protocol)?.push(...old, ...fresh);
-      else await Promise.all(threads.map((thread) => thread.stop()));
+      const leaving = hired.splice(0);
+      if (areSound && mayShare) this.kept.get(protocol)?.push(...leaving);
+      else await Promise.all(leaving.map(({ thread }) => thread.stop()));
     };
     return { threads, isWarm: fresh.length === 0, dismiss };
   }

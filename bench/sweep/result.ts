@@ -47,7 +47,7 @@ export interface HotKey {
 export interface Run {
   /** Commits a second. */
   readonly throughput: number;
-  /** False if it was still speeding up. */
+  /** False if it was still speeding up, or ran too briefly to tell. */
   readonly steady: boolean;
   readonly commits: number;
   readonly aborts: number;
@@ -170,7 +170,7 @@ export function doubtAbout(results: readonly CellResult[]): string | undefined {
   if (results.some(({ throughputs }) => throughputs.length < 2)) return 'there was one repeat';
   const unsteady = [...new Set(results.filter((r) => !r.steady).map(({ protocol }) => protocol))];
   if (unsteady.length === 0) return undefined;
-  return `${listOf(unsteady)} ${unsteady.length > 1 ? 'were' : 'was'} still speeding up`;
+  return `${listOf(unsteady)} ${unsteady.length > 1 ? 'were' : 'was'} not yet steady`;
 }
 
 export function isFaster(result: CellResult, other: CellResult): boolean {

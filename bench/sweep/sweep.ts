@@ -1,6 +1,7 @@
 import type { Isolation } from '../../index.js';
 import { messageOf } from '../../runtime/errors.js';
 import { Random } from '../../workloads/random.js';
+import { isAtLeast, isolationOf } from '../protocol-names.js';
 import { Crews } from './crews.js';
 import type { Group } from './grid.js';
 import type { Conditions } from './instance.js';
@@ -67,16 +68,21 @@ export class SweepRunner {
     const fail = (cell: Cell, error: unknown) =>
       this.failures.set(keyOf(cell), { ...cell, error: messageOf(error) });
     await this.crews.startRepeat(repeat);
-    for (;;) {
+    for (let left = Infinity; ; ) {
       const cells = this.pending(heat.cells, repeat);
       if (cells.length === 0) return;
-      const link = this.linkFor(cells[0], repeat);
+      // A wave that got nowhere may have had no room for anything beside its link.
+      const link = cells.length < left ? this.linkFor(cells[0], repeat) : undefined;
+      left = cells.length;
       const queue = [...(link ? [link.cell] : []), ...this.random.shuffled(cells)];
       const runs = await runWave(queue, loaded, conditions, this.crews, this.random, fail);
       if (link && !runs.has(link.cell)) continue;
       const linkRate = link && runs.get(link.cell)?.throughput;
       const scale = linkRate ? scaledRate(link) / linkRate : 1;
       const { holdsFrom } = loaded.workload;
+      const violation = link && runs.get(link.cell)?.violation;
+      if (violation && isAtLeast(isolationOf(link.cell.protocol), holdsFrom))
+        fail(link.cell, new Error(`it broke its promise: ${violation}`));
       const entries = cells.flatMap((cell) => {
         const run = runs.get(cell);
         return run ? { cell, holdsFrom, repeat, scale, run } : [];

@@ -39,7 +39,8 @@ export type Timing = Pick<Method, 'seconds' | 'warmupSeconds' | 'untilSteady'>;
 interface Entrant<C> {
   readonly contender: C;
   slices: Slice[];
-  settled: boolean;
+  /** Unset while the warm-up has been too short to tell. */
+  settled?: boolean;
 }
 
 /**
@@ -52,9 +53,7 @@ export async function takeTurns<C extends Contender>(
   random: Random,
   drop: (contender: C, error: unknown) => Promise<void> = (_, error) => Promise.reject(error),
 ): Promise<Map<C, Pace>> {
-  const field = new Set(
-    contenders.map((contender): Entrant<C> => ({ contender, slices: [], settled: false })),
-  );
+  const field = new Set(contenders.map((contender): Entrant<C> => ({ contender, slices: [] })));
   const round = async (entrants: Iterable<Entrant<C>>, turn: (entrant: Entrant<C>) => unknown) => {
     for (const entrant of random.shuffled([...entrants])) {
       try {
@@ -76,7 +75,7 @@ export async function takeTurns<C extends Contender>(
         await contender.takeTurn(Math.min(contender.sliceMs ?? SLICE_MS, leftMs), leftMs),
       );
       const mayBeLull = untilSteady && !contender.isWarm && slices.length < LEAST_WARMUP_SLICES;
-      entrant.settled ||= !mayBeLull && hasSettled(slices);
+      if (slices.length >= 2 * SPAN_SLICES) entrant.settled ||= !mayBeLull && hasSettled(slices);
     });
   }
 
@@ -100,7 +99,7 @@ export async function takeTurns<C extends Contender>(
   return new Map(
     [...field].map(({ contender, slices, settled }) => [
       contender,
-      { throughput: rateOf(slices), steady: settled && !rises(slices, DRIFT_RISE) },
+      { throughput: rateOf(slices), steady: isSteady(slices, settled) },
     ]),
   );
 }
@@ -112,7 +111,14 @@ const rateOf = (slices: readonly Slice[]) =>
 /** The longer a climb has lasted, the longer the plateau that it takes to believe it over. */
 function hasSettled(slices: readonly Slice[]): boolean {
   const span = Math.max(SPAN_SLICES, Math.floor(slices.length / 4));
-  return slices.length >= 2 * span && !rises(slices.slice(-2 * span), STEADY_RISE);
+  return !rises(slices.slice(-2 * span), STEADY_RISE);
+}
+
+function isSteady(
+  measured: readonly Slice[],
+  settled = measured.length >= 2 * SPAN_SLICES,
+): boolean {
+  return settled && !rises(measured, DRIFT_RISE);
 }
 
 /** Whether the second half is faster than the first by `factor`. Too few slices cannot show that. */

@@ -52,14 +52,14 @@ async function loadWave(
   const instances: Instance[] = [];
   const baseBytes = process.memoryUsage.rss();
   for (const cell of cells) {
-    const isExtra = instances.length >= LEAST_CELLS;
     const eachBytes = (process.memoryUsage.rss() - baseBytes) / instances.length;
-    if (isExtra && eachBytes * (instances.length + 1) > conditions.memoryBytes) break;
+    const fits = eachBytes * (instances.length + 1) <= conditions.memoryBytes;
+    if (!fits && instances.length >= LEAST_CELLS) break;
     try {
       instances.push(await Instance.load(cell, loaded, conditions, crews));
     } catch (error) {
-      // It may be for want of room, or of a server's connections. It is early in the next wave.
-      if (isExtra) break;
+      // It may be for want of room, or of a server's connections. It fails only if it does alone.
+      if (instances.length > 0) break;
       fail(cell, error);
     }
   }

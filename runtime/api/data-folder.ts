@@ -11,7 +11,7 @@ import {
 import { FolderDisk } from '../log/disk.js';
 import { FolderLock } from '../log/folder-lock.js';
 import { LogBuffer, type LogSettings } from '../log/log-buffer.js';
-import { haltError, haltFor } from '../memory/halt.js';
+import { haltError, haltFor, isHalted } from '../memory/halt.js';
 import { Heap } from '../memory/heap.js';
 import type { TableDefinition } from '../storage/table-store.js';
 import type { HandleContents } from './handle.js';
@@ -66,7 +66,8 @@ export class DataFolder {
   }
 
   get isCheckpointDue(): boolean {
-    return !this.closing && this.running?.log.isCheckpointDue === true;
+    const { running, closing } = this;
+    return !!running && !closing && !isHalted(running.heap.words) && running.log.isCheckpointDue;
   }
 
   checkpoint(): Promise<void> {

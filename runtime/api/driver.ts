@@ -151,7 +151,7 @@ export class Driver {
     txn.session.profiler.totals.waitingMs += waitedMs;
     if (waitedMs < SUSPICION_MS / 2) return;
     this.onLongWait();
-    if (this.vitals.hasCompany) this.checkOwnThread(true);
+    if (this.vitals.hasCompany && txn.patienceMs === Infinity) this.checkOwnThread(true);
   }
 
   /**

@@ -69,8 +69,10 @@ export class FolderLock {
       const [, pid, birth, itsInode, nonce] = CLAIM.exec(name) ?? [];
       const isHere = itsInode === inode;
       // A copy's socket is dead anyway, but a named pipe is not in the folder.
+      const mayBeLit = isHere || process.platform !== 'win32';
       const isHeld = nonce?.startsWith('s')
-        ? (isHere || process.platform !== 'win32') && (await isLit(folder, `lock.${nonce}`))
+        ? (mayBeLit && (await isLit(folder, `lock.${nonce}`))) ||
+          (isHere && birth !== 'unknown' && birthOf(Number(pid)) === birth)
         : isHere && isAlive(Number(pid), birth);
       if (!isHeld) continue;
       if (!isLastTry) return false;

@@ -71,11 +71,10 @@ export class Allocator {
   }
 
   /**
-   * Throws OUT_OF_MEMORY unless lasting data may go in this block. One that was borrowed while the
-   * heap was full may have it once the heap has room again, but not at the cost of half the reserve.
+   * Throws OUT_OF_MEMORY unless lasting data may go in this block of the reserve, which it may
+   * once the heap has room again, but not at the cost of half the reserve.
    */
   keep(block: Address): void {
-    if (!this.isReserve(block)) return;
     const sizeClass = this.pool.classOf(block);
     this.free(this.allocate(CLASS_WORDS[sizeClass] ?? -sizeClass * PAGE_WORDS));
     if (!this.pool.pages.isReserveHalfFree()) this.fail();

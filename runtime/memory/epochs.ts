@@ -1,5 +1,6 @@
 import { throwIfHalted } from './halt.js';
 import { type Branded, GLOBAL, type Heap, slotRegions } from './heap.js';
+import { fenceSwap } from './latch.js';
 import { sleep } from './sleep.js';
 import { NOBODY, type SlotId, type Slots } from './slots.js';
 import { haltIfDiedBusy } from './vitals.js';
@@ -57,6 +58,7 @@ export class Epochs {
       haltIfDiedBusy(words);
       throwIfHalted(words);
     }
+    fenceSwap(words, this.own + ENTERED);
   }
 
   leave(): void {

@@ -100,13 +100,9 @@ export class Horizons {
 
   private raise(group: number, horizon: number): void {
     const { words, epochs } = this;
-    const { now } = epochs;
-    // The same goes for a birth that is to be a horizon.
-    Atomics.store(
-      words,
-      this.own + group,
-      horizon === ALL || isNoLater(horizon as Epoch, now) ? horizon : now,
-    );
+    // Such a birth would come to seem recent as the epochs go on, so no horizon but ALL covers it.
+    const isAncient = horizon !== ALL && !isNoLater(horizon as Epoch, epochs.now);
+    Atomics.store(words, this.own + group, isAncient ? ALL : horizon);
     this.raised |= 1 << group;
     const mark = Atomics.load(words, GLOBAL.horizons + group) as Epoch;
     if (mark !== NONE && isNoLater(epochs.entered, mark) && isNoLater(mark, epochs.now))

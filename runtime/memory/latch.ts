@@ -21,6 +21,7 @@ export function latch(words: Int32Array, at: number): void {
 
 export function tryLatch(words: Int32Array, at: number): boolean {
   if (Atomics.compareExchange(words, at, FREE, HELD) !== FREE) return false;
+  fenceSwap(words, at);
   latchesHeld[0]++;
   return true;
 }
@@ -43,6 +44,7 @@ function latchSlowly(words: Int32Array, at: number): void {
     haltIfDiedBusy(words);
     throwIfHalted(words);
   }
+  fenceSwap(words, at);
   latchesHeld[0]++;
 }
 
@@ -55,4 +57,12 @@ const scratch = new Int32Array(new SharedArrayBuffer(4));
  */
 export function fenceLoads(): void {
   if (!LOADS_STAY_IN_ORDER) Atomics.add(scratch, 0, 0);
+}
+
+/**
+ * Keeps the plain accesses after it behind the store of an atomic swap of this word. Older ARM cores
+ * swap with a load and a store, and order only the load.
+ */
+export function fenceSwap(words: Int32Array, at: number): void {
+  if (!LOADS_STAY_IN_ORDER) Atomics.load(words, at);
 }

@@ -192,9 +192,11 @@ export class TableStore {
 
   private create(key: EncodedKey): RecordRef {
     const { heap, allocator, garbage, records, versions, epochs, horizons } = this.parts;
+    this.index.makeRoom(key.hash);
+    // The floor first: whoever is too old for it must find the birth beyond their horizon.
+    const writeStamp = this.writeFloor.now();
     const birth = epochs.now;
     if (this.list) horizons.reach(this.id, birth);
-    this.index.makeRoom(key.hash);
     const height = this.list ? heightFor(key.hash) : 0;
     const sizeWords = this.keyOffset + key.lengthWords + (this.list ? towerWords(height) : 0);
     const record = records.initialise(
@@ -205,7 +207,7 @@ export class TableStore {
     );
     copyWords(key.words, 0, heap.words, record + this.keyOffset, key.lengthWords);
     const readStamp = this.list ? NO_STAMP : this.readFloor.now();
-    versions.initialise(committedOf(record), this.writeFloor.now(), readStamp);
+    versions.initialise(committedOf(record), writeStamp, readStamp);
     try {
       this.list?.insert(record, birth, this.splitGap);
     } catch (error) {

@@ -22,8 +22,11 @@ export class Claims {
 
   constructor(private readonly words: Int32Array) {}
 
-  add({ accesses, scans }: Transaction): void {
+  /** Says whether any of it is new. */
+  add({ accesses, scans }: Transaction): boolean {
+    let added = 0;
     const set = (place: number, bits: number) => {
+      added |= (bits << place) & ~this.own[place >> 5];
       this.own[place >> 5] |= bits << place;
     };
     for (const { table } of scans) set(table.id, USED);
@@ -31,6 +34,7 @@ export class Claims {
       const access = accesses.at(i);
       set(placeOf(access), access.meansToWrite ? USED | WRITTEN : USED);
     }
+    return added !== 0;
   }
 
   forget(): void {

@@ -18,8 +18,8 @@ const STARVING_MS = 100;
 const HEAD_START_MS = 1;
 /** After this many losses that its claims should have prevented, it shuts everybody out. */
 const LOSSES_TO_SHUT = 4;
-/** How long it then waits for running transactions to end, for each time that it has tried. */
-const PATIENCE_MS_PER_TRY = 5;
+/** How long it then waits for running transactions to end. Both double with each shutting. */
+const SHUT_PATIENCE_MS = 5;
 
 //     | one more than the holder's slot, doubled; plus SHUT if nobody at all may pass |   or OPEN
 const GATE = GLOBAL.priority;
@@ -46,6 +46,8 @@ export class PriorityGate {
   /** Set while it holds the gate. Those that entered by this epoch pay no heed to its claims. */
   private claimedIn: Epoch | undefined = undefined;
   private heldSince = 0;
+  /** Whether the attempt that lost last used anything that was not claimed. */
+  private hasStrayed = false;
   private vainLosses = 0;
   private shuts = 0;
 
@@ -63,8 +65,13 @@ export class PriorityGate {
 
   /** Call it before each attempt. It waits for its turn, until the deadline at most. */
   enter(txn: Transaction): void {
+    const before = this.passed;
     this.passed = Atomics.load(this.words, GATE);
-    if (this.passed !== OPEN || this.starving) this.negotiate(txn);
+    if (this.passed !== OPEN || this.starving)
+      this.negotiate(
+        txn.deadline,
+        txn.attempt > 0 && txn.cause === YIELDED ? holderOf(before) : NOBODY,
+      );
     txn.hasPriority = this.claimedIn !== undefined;
     txn.gate = this.passed === OPEN ? undefined : this;
   }
@@ -79,7 +86,7 @@ export class PriorityGate {
     this.lostMs += attemptMs;
     const isLate = this.lostMs >= Math.min(STARVING_MS, txn.deadline - performance.now());
     this.starving = txn.attempt + 1 >= this.losses || (isLate && this.losses < Infinity);
-    if (this.starving) this.claims.add(txn);
+    this.hasStrayed = this.starving && this.claims.add(txn);
   }
 
   /** Call it when the call ends, or is about to wait for something else. */
@@ -100,23 +107,22 @@ export class PriorityGate {
     if (holderOf(Atomics.load(this.words, GATE)) === this.session.slot) this.set(OPEN);
   }
 
-  private negotiate(txn: Transaction): void {
+  private negotiate(deadline: number, gaveWayTo: SlotId): void {
     const { totals } = this.session.profiler;
     const since = performance.now();
     if (this.claimedIn === undefined) {
-      if (!this.queue(txn, since)) return;
+      if (!this.queue(since, deadline, gaveWayTo)) return;
       const waitedMs = performance.now() - since;
       totals.priorityMs += waitedMs;
       this.counters.add(PRIORITY_WAIT_MS, waitedMs);
     }
-    if (this.claimedIn !== undefined) this.press(txn.deadline, this.claimedIn);
+    if (this.claimedIn !== undefined) this.press(deadline, this.claimedIn);
     totals.waitingMs += performance.now() - since;
   }
 
   /** Waits for as long as it must, and takes the gate if it may. False if it has done neither. */
-  private queue({ cause, attempt, deadline }: Transaction, since: number): boolean {
+  private queue(since: number, deadline: number, gaveWayTo: SlotId): boolean {
     const { words } = this;
-    const gaveWayTo = attempt > 0 && cause === YIELDED ? holderOf(this.passed) : NOBODY;
     for (let waited = false; ; waited = true) {
       const gate = this.starving
         ? Atomics.compareExchange(words, GATE, OPEN, this.own)
@@ -159,14 +165,13 @@ export class PriorityGate {
     this.passed = OPEN;
     this.claims.publish();
     if (this.words[GATE] & SHUT) this.set(this.own);
-    if (!epochs.awaitEnd(claimedIn, within(HEAD_START_MS))) return;
-    if (this.vainLosses++ < LOSSES_TO_SHUT) return;
+    // Until those who began before the claims have ended, a loss on a claimed key is no surprise.
+    const areHeeded = epochs.awaitEnd(claimedIn, within(HEAD_START_MS));
+    if (areHeeded || this.hasStrayed) this.vainLosses++;
+    if (this.vainLosses <= LOSSES_TO_SHUT * 2 ** this.shuts) return;
+    this.vainLosses = 0;
     this.set(this.own | SHUT);
-    const shutIn = epochs.advance();
-    if (epochs.awaitEnd(shutIn, within(PATIENCE_MS_PER_TRY * ++this.shuts))) return;
-    // Somebody is taking their time, and that is no reason to hold up everybody else.
-    this.claimedIn = shutIn;
-    this.set(this.own);
+    epochs.awaitEnd(epochs.advance(), within(SHUT_PATIENCE_MS * 2 ** this.shuts++));
   }
 
   private set(gate: number): void {

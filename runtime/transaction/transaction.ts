@@ -139,12 +139,17 @@ export class Transaction {
 
   /** Drafts the value that the table's format last encoded, or a delete. `write` comes next. */
   draft(access: Access, present: boolean): void {
-    const { store, allocator } = this.session;
+    const { store, allocator, versions } = this.session;
     if (access.promise !== MAY_WRITE) {
       throw invalid(`key ${show(access.table.keyOf(access.record))} was downgraded to reading`);
     }
     access.meansToWrite = true;
-    if (present) allocator.keep(access.record);
+    if (
+      present &&
+      allocator.isReserve(access.record) &&
+      versions.content(committedOf(access.record)) !== PRESENT
+    )
+      allocator.keep(access.record);
     if (access.draft === access.published) {
       const draft = store.newDraft(access.table, access.record);
       if (access.draft === NIL) this.writes.push(access);

@@ -69,6 +69,20 @@ test('a warm-up of a given length is that long, and a climb after it is marked',
   expect(contenders.map(({ warmedMs }) => warmedMs)).toEqual([500, 500]);
 });
 
+test('with no warm-up, it is the measurement that shows whether the rate was steady', async () => {
+  const steadiness = async (seconds) =>
+    (
+      await machineWith(
+        () => 100,
+        (ms) => ms,
+      ).run({ seconds, warmupSeconds: 0, untilSteady: false })
+    ).map(({ steady }) => steady);
+  expect([await steadiness(1), await steadiness(0.1)]).toEqual([
+    [true, false],
+    [false, false],
+  ]);
+});
+
 test('slices are as long as any contender needs, and one that fails has no more', async () => {
   const failing = (ms) => {
     if (ms > 100) throw new Error('broken');
@@ -169,10 +183,7 @@ test.each([
       'a is the fastest serializable protocol, at 100 commits a second. b does 50% of that, and loses 40% of its time to waiting.',
     ],
   ],
-  [
-    [cell('a', 100), cell('b', 50, { steady: false })],
-    ['No verdict, since b was still speeding up.'],
-  ],
+  [[cell('a', 100), cell('b', 50, { steady: false })], ['No verdict, since b was not yet steady.']],
   [
     [cell('a', 90, { priorityRuns: 25 }), cell('a:priority=off', 30)],
     [

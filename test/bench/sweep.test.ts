@@ -50,6 +50,13 @@ test('at a fixed rate, latency runs from when a request was due', () => {
   expect(heavy.latencyMicros.p999).toBeGreaterThan(0.7 * 2000 * heavy.commits);
 });
 
+test('a low rate is met exactly, however the time is sliced', () => {
+  const [{ commits }] = lockpointJson(
+    'bench --workload bank --protocol silo --rate 4 --warmup 0 --repeats 1',
+  ).results;
+  expect(commits).toBe(4);
+});
+
 test('a cell that fails or hangs is reported, and the sweep goes on', () => {
   const { results, failures } = lockpointJson(
     `${OWN} --protocol silo --repeats 2 --timeout 2 --set trouble=throw,hang,none`,

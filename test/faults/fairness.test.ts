@@ -35,8 +35,9 @@ test.each(['silo', 'occ'])(
   },
 );
 
-test('a call whose keys keep changing gets its way too', async () => {
+test('a call whose keys keep changing gets its way too, even while another stays open', async () => {
   const db = await openForTest({ timeoutMs: 10_000 });
+  (await attach(db.handle)).txn.start();
   const [loser] = await onThreads(db, 2, tasks, 'loserWhoseKeysChange');
   expect(loser.longestRetryStreak).toBeLessThan(30);
 });
@@ -151,3 +152,39 @@ test.each(['silo', 'tictoc', 'occ', 'ssi'])(
     expect([seen, attempts]).toEqual(['born', 2]);
   },
 );
+
+test.each(['mvto', 'to-thomas', 'si'])(
+  'under %s, an insert is not lost if tombstones go early while its record is being made',
+  async (protocol) => {
+    const { db, run } = await setUp({ protocol, tables });
+    const slow = await attach(db.handle);
+    const { index } = slow.session.table('queue');
+    // The other keys must not need the latch that the slow one holds.
+    const shardOf = (key) => slow.session.key.set(key).hash & 31;
+    const keys = range(3000).filter((key) => shardOf(key) !== shardOf('z'));
+    const churn = (key) => (_, tx) => [
+      tx.table('queue').put(key, 0),
+      tx.table('queue').delete(key),
+    ];
+    index.makeRoom = (hash) => {
+      delete index.makeRoom;
+      for (const key of keys) [run(churn(key)), run((_, tx) => tx.table('queue').scan())];
+      index.makeRoom(hash);
+    };
+    slow.transact((tx) => tx.table('queue').put('z', 42));
+    expect(run((_, tx) => tx.table('queue').get('z'))).toBe(42);
+    expect(db.stats().abortsByReason).toEqual({ 'too-old': 1 });
+  },
+);
+
+test('a record that is older than the epochs can tell is not taken from one who has it', async () => {
+  const { db, run } = await setUp({ tables });
+  const [old, connection] = [await attach(db.handle), await attach(db.handle)];
+  const { heap, epochs, key } = old.session;
+  const queue = old.session.table('queue');
+  run((_, tx) => tx.table('queue').put(-1, 0));
+  heap.words[queue.list.towerOf(queue.index.find(key.set(-1)))] = epochs.now + 2;
+  run((_, tx) => tx.table('queue').delete(-1));
+  old.transact((tx) => [tx.table('queue').put(-1, 'kept'), churnQueue(connection)]);
+  expect(run((_, tx) => tx.table('queue').get(-1))).toBe('kept');
+});

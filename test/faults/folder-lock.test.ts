@@ -93,6 +93,21 @@ test('a claim without a socket goes by its process id', async () => {
   expect(await visit(path, { tables }, rows)).toEqual([]);
 });
 
+test.runIf(process.platform === 'linux')(
+  'a live holder whose socket has been removed still holds',
+  async () => {
+    const path = scratchFolder();
+    await openForTest({ path });
+    rmSync(
+      join(
+        path,
+        readdirSync(path).find((name) => name.startsWith('lock.s')),
+      ),
+    );
+    await expect(open({ path })).rejects.toMatchObject({ code: 'LOCKED' });
+  },
+);
+
 test('if the lock is defeated, the first opener stops before it harms the log', async () => {
   const path = scratchFolder();
   const first = await openForTest({ path });

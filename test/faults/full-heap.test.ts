@@ -116,18 +116,22 @@ test('a fragmented heap is told from a full one', async () => {
 
 test('a key that was first read in a full heap can be written once there is room, while readers overlap on it', async () => {
   const db = await openForTest({ heapBytes: 2 * MIB, tables: { t: {}, wanted: {} } });
-  const [run, reader] = [await runnerFor(db), await attach(db.handle)];
-  const rows = fill(run, 7);
+  const run = await runnerFor(db);
+  const readers = [await attach(db.handle), await attach(db.handle)].map(({ txn }) => txn);
   const keys = range(200);
-  const look = (tx) => tx.table('wanted').getMany(keys);
-  reader.transact(look);
-  for (let from = 0; from < rows; from += 50)
-    run((t, tx) => [look(tx), range(50).map((i) => t.delete(from + i))]);
-  run((t, tx) => [look(tx), t.put(0, 'x'.repeat(100_000))]);
-  let attempts = 0;
-  reader.transact((tx) => {
-    look(tx);
-    if (attempts++ === 0) run((_, tx) => keys.map((key) => tx.table('wanted').put(key, key)));
-  });
-  expect(reader.transact(look)).toEqual(keys);
+  // One thread cannot overlap two calls of transact, so the readers are stepped by hand.
+  const look = (txn) => [
+    txn.start(),
+    keys.map((key) => txn.access(txn.session.table('wanted'), key)),
+  ];
+  const relay = () => [look(readers.reverse()[0]), readers[1].end(false)];
+  const rows = fill(run, 7);
+  look(readers[0]);
+  for (let from = 0; from < rows; from += 50) {
+    run((t) => range(50).map((i) => t.delete(from + i)));
+    for (const _ of range(4)) [relay(), readers[1].session.garbage.drain(0)];
+  }
+  expect(db.stats().heapUsedBytes).toBeLessThan(MIB / 8);
+  run((_, tx) => keys.map((key) => tx.table('wanted').put(key, key)));
+  expect(run((_, tx) => tx.table('wanted').getMany(keys))).toEqual(keys);
 });

@@ -40,14 +40,12 @@ describe.each(PLACES)('from %s', (place) => {
 
   test('a checkpoint that fails stops the database with IO', async () => {
     const path = scratchFolder();
-    const run = await runnerIn(
-      place,
-      await openForTest({ path, procedures, workers: 1, checkpointBytes: 1024 }),
-    );
+    const db = await openForTest({ path, procedures, workers: 1, checkpointBytes: 1024 });
+    const run = await runnerIn(place, db);
     mkdirSync(join(path, 'checkpoint.tmp'));
     let outcome = 0;
     while (typeof outcome === 'number') outcome = await run('increment', 'n');
-    expect(outcome).toBe('IO');
+    expect([outcome, db.stats().checkpointing]).toEqual(['IO', false]);
   });
 
   test.each([

@@ -1,5 +1,5 @@
 // The process that the soak kills again and again, and its procedures.
-import { setTimeout } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import { isMainThread } from 'node:worker_threads';
 import { open, procedure } from 'lockpoint';
 import { Random } from '../../dist/workloads/random.js';
@@ -78,7 +78,7 @@ async function serve({ seed, ...options }) {
     process.stdout.write(`${JSON.stringify([name, count])}\n`);
   };
   const every = async (ms, work) => {
-    for (;;) await Promise.all([work(), setTimeout(ms * random.next())]);
+    for (;;) await Promise.all([work(), ms > 0 ? setTimeout(ms * random.next()) : setImmediate()]);
   };
   for (const lane of ['a', 'b', 'c', 'd'])
     every(0, async () =>
