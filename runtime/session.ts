@@ -123,7 +123,6 @@ export class Session {
     this.vitals.busy();
     this.epochs.enter();
     this.allocator.flush();
-    this.horizons.clear();
     this.epochs.leave();
     this.vitals.deregister();
     this.vitals.safe();

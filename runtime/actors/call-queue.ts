@@ -1,8 +1,8 @@
 export interface Call {
   readonly procedure: number;
   readonly args: unknown[];
-  /** Whether it has been in a batch that no executor took. */
-  bounced: boolean;
+  /** How often it has been in a batch that no executor took. */
+  bounces: number;
   resolve(result: unknown): void;
   reject(error: unknown): void;
 }

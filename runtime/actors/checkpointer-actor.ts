@@ -27,7 +27,6 @@ class CheckpointerActor {
     this.last = checkpoint;
     const end = recover(this.disk, this.session);
     this.session.garbage.drain(0);
-    this.session.horizons.clear();
     this.session.vitals.register();
     this.schedule();
     return end;

@@ -56,6 +56,8 @@ export class ExecutorPool {
       minThreads: workers,
       maxThreads: workers,
       recordTiming: false,
+      // Otherwise an idle worker sleeps outside its event loop, where a stray error stays unseen.
+      atomics: 'disabled',
     });
     // The supervisor hears of each worker's failure, and it also rejects the task that the worker had.
     piscina.on('error', () => {});
@@ -103,7 +105,7 @@ export class ExecutorPool {
         const advice = 'wait for room with `while (db.full) await db.drain()`';
         throw overLimit(`${this.calls.capacity} calls are pending (maxPendingCalls); ${advice}`);
       }
-      this.calls.add({ procedure, args: snapshot(name, args), resolve, reject, bounced: false });
+      this.calls.add({ procedure, args: snapshot(name, args), resolve, reject, bounces: 0 });
       this.dispatchSoon();
     });
   }
@@ -194,11 +196,11 @@ export class ExecutorPool {
   /** The call that an executor died in fails. The rest never started, and so go round again. */
   private dealWith(calls: Call[], failure: unknown, { executor }: Ledger): void {
     const isLost = (call: Call, i: number) =>
-      failure !== undefined && (executor ? i === 0 : call.bounced);
+      failure !== undefined && (executor ? i === 0 : call.bounces >= this.ledgers.length);
     const [lost, again] = [calls.filter(isLost), calls.filter((call, i) => !isLost(call, i))];
     for (const call of lost) call.reject(haltError(this.heap.words) ?? failure);
-    // An executor may die between batches, but if none ever takes them, they must not go for ever.
-    if (!executor) for (const call of again) call.bounced = true;
+    // Every executor may die between batches, but if none ever takes them, they must not go for ever.
+    if (!executor) for (const call of again) call.bounces++;
     this.calls.putBack(again);
     this.calls.finished(lost.length);
   }

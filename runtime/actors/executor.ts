@@ -1,5 +1,4 @@
 // The code of a pool's worker: one connection, which runs each batch that it is sent.
-import { setImmediate } from 'node:timers/promises';
 import { threadId } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import type { BaseConnection } from '../api/base-connection.js';
@@ -29,15 +28,7 @@ const signature = 'names' in greeting ? signatureOf(greeting.names) : undefined;
  * Runs a batch, and returns any outcome that was too large for its ledger. To no batch, or to one for
  * other procedures than it has, it answers with their names, or with why there are none.
  */
-export default async function run(batch: Batch | null) {
-  const answer = execute(batch);
-  // An idle worker sleeps outside its event loop, where a rejection that nobody handled stays unseen.
-  // An answer goes at once, so that such a rejection cannot take it down with the thread.
-  if (answer === undefined) await setImmediate();
-  return answer;
-}
-
-function execute(batch: Batch | null): Uint8Array | Greeting | undefined {
+export default function execute(batch: Batch | null): Uint8Array | Greeting | undefined {
   if (batch === null || batch[0] !== signature) return greeting;
   ledger = ledgers[batch[1] as number];
   ledger.sign(connection.slot, threadId);

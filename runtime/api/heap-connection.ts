@@ -35,6 +35,7 @@ export class HeapConnection extends BaseConnection {
   private readonly syncLog: LogBuffer | undefined;
   /** Those of this call that nothing held back. */
   private collections = 0;
+  private labelled: unknown = undefined;
   private untilRescue = CALLS_BETWEEN_RESCUES;
 
   constructor(
@@ -56,8 +57,9 @@ export class HeapConnection extends BaseConnection {
   protected retry<Args extends unknown[]>(body: Procedure<Args>, args: Args): unknown {
     const { txn, session, aids } = this;
     const { totals } = session.profiler;
-    const { readOnly, keys, name = nameOf(body) } = declarationsOf(body);
-    session.vitals.label(name);
+    const { readOnly, keys, name } = declarationsOf(body);
+    if (body !== this.labelled) session.vitals.label(name ?? nameOf(body));
+    this.labelled = body;
     this.convoy.stepAside();
     let since = performance.now();
     txn.readOnly = readOnly === true;

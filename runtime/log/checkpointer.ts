@@ -86,11 +86,11 @@ function forEachRecord(
   const { epochs, horizons, key } = session;
   const { list } = table;
   const renewEpoch = () => {
-    horizons.clear();
     epochs.leave();
     epochs.enter();
+    horizons.reset();
   };
-  epochs.enter();
+  renewEpoch();
   try {
     if (!list) {
       for (const shard of table.shards()) {
@@ -108,7 +108,6 @@ function forEachRecord(
       record = table.find(key);
     }
   } finally {
-    horizons.clear();
     epochs.leave();
   }
 }

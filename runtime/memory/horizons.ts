@@ -4,11 +4,12 @@ import type { SlotId, Slots } from './slots.js';
 
 /** Tables share this many horizons. Those that share one hold back each other's tombstones. */
 const TABLE_GROUPS = 16;
+const EVERY_GROUP = 2 ** TABLE_GROUPS - 1;
 
 //     global:  | for each group of tables, the latest epoch in which stragglers were bypassed |
 //     slot:    | for each group: NONE, ALL, or the latest birth among the records that it may hold |
 //
-// All are atomic. A transaction raises its horizon and then looks at the record's state; a collector
+// They are raised and read atomically. A transaction raises its horizon and then looks at the record's state; a collector
 // condemns the record and then looks at the horizons. So at least one of them sees the other.
 const NONE = 0;
 const ALL = 2;
@@ -25,8 +26,8 @@ export class Horizons {
   bypassed = false;
   private readonly words: Int32Array;
   private readonly own: number;
-  /** A bit for each group whose horizon may be set. A dead thread may have left any. */
-  private raised = 2 ** TABLE_GROUPS - 1;
+  /** A bit for each group whose horizon may be set. The slot's last thread may have left any. */
+  private raised = EVERY_GROUP;
 
   constructor(
     heap: Heap,
@@ -51,20 +52,16 @@ export class Horizons {
     if (this.words[this.own + groupOf(table)] !== ALL) this.raise(groupOf(table), ALL);
   }
 
-  /** Call it before a transaction starts, and it is never bypassed. */
-  holdEverything(): void {
-    for (let group = 0; group < TABLE_GROUPS; group++)
-      Atomics.store(this.words, this.own + group, ALL);
-    this.raised = 2 ** TABLE_GROUPS - 1;
-  }
-
-  /** Call it as a transaction ends. */
-  clear(): void {
-    for (let left = this.raised; left !== 0; left &= left - 1) {
-      Atomics.store(this.words, this.own + 31 - Math.clz32(left & -left), NONE);
-    }
+  /** Call it on entering the epoch. With `holdsAll`, the transaction is never bypassed. */
+  reset(holdsAll = false): void {
+    const { words, own } = this;
+    for (let left = this.raised; left !== 0; left &= left - 1)
+      words[own + 31 - Math.clz32(left & -left)] = NONE;
     this.raised = 0;
     this.bypassed = false;
+    if (!holdsAll) return;
+    for (let group = 0; group < TABLE_GROUPS; group++) Atomics.store(words, own + group, ALL);
+    this.raised = EVERY_GROUP;
   }
 
   /**
@@ -101,7 +98,8 @@ export class Horizons {
   private raise(group: number, horizon: number): void {
     const { words, epochs } = this;
     // Such a birth would come to seem recent as the epochs go on, so no horizon but ALL covers it.
-    const isAncient = horizon !== ALL && !isNoLater(horizon as Epoch, epochs.now);
+    const isAncient =
+      horizon !== ALL && horizon !== epochs.entered && !isNoLater(horizon as Epoch, epochs.now);
     Atomics.store(words, this.own + group, isAncient ? ALL : horizon);
     this.raised |= 1 << group;
     const mark = Atomics.load(words, GLOBAL.horizons + group) as Epoch;

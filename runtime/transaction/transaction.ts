@@ -101,8 +101,8 @@ export class Transaction {
   start(): void {
     if (this.attempt === 0) this.wasBypassed = false;
     else if (this.cause === TOO_OLD) this.wasBypassed = true;
-    if (this.wasBypassed) this.session.horizons.holdEverything();
     this.session.epochs.enter();
+    this.session.horizons.reset(this.wasBypassed);
     this.session.allocator.exhausted = false;
     this.stamp = NO_STAMP;
     this.cause = undefined;
@@ -230,7 +230,6 @@ export class Transaction {
     session.slots.finish(session.slot);
     this.accesses.clear();
     if (this.scans.length > 0) this.scans.length = 0;
-    session.horizons.clear();
     session.epochs.leave();
     this.journal?.end(committed);
   }

@@ -46,20 +46,22 @@ test('calls that are taken back from a batch still run exactly once', async () =
   expect(db.stats().commits).toBe(3000);
 });
 
-test('a rejection that a procedure leaves behind is heard of, and its worker counted', async () => {
-  const db = await openPool({ workers: 1 });
-  const warned = once(process, 'warning');
-  expect(await db.call('leaveRejection')).toBe(1);
-  const [warning] = await warned;
-  expect(warning).toMatchObject({
-    code: 'WORKER_DIED',
-    message: expect.stringContaining('no order 1'),
-  });
-  expect(warning.detail).toContain('procedures.js');
-  expect(await db.call('increment', 'n')).toBe(2);
-  await db.close();
-  expect(db.stats().replacedWorkers).toBe(1);
-});
+test.each(['leaveRejection', 'leaveTimer'])(
+  'the error after %s is heard of, and its worker counted',
+  async (name) => {
+    const db = await openPool({ workers: 1 });
+    const warned = once(process, 'warning');
+    expect(await db.call(name)).toBe(1);
+    const [warning] = await warned;
+    expect(warning).toMatchObject({
+      code: 'WORKER_DIED',
+      message: expect.stringContaining('no order 1'),
+    });
+    expect(warning.detail).toContain('procedures.js');
+    expect(await db.call('increment', 'n')).toBe(2);
+    expect(db.stats().replacedWorkers).toBe(1);
+  },
+);
 
 test.each([
   'module.exports = { double(tx, n) { return 2 * n; }, one: () => 1 };',

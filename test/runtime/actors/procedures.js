@@ -32,6 +32,13 @@ export function waitFor(_, words) {
   meet(words, 0, 2);
 }
 
+export function leaveTimer(tx) {
+  setTimeout(() => {
+    throw new Error('no order 1');
+  }, 20);
+  return increment(tx, 'n');
+}
+
 export function leaveRejection(tx) {
   [1].forEach(async (id) => {
     throw new Error(`no order ${id}`);
