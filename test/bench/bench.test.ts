@@ -42,18 +42,21 @@ test('comma lists multiply into a grid, and each cell has its figures', () => {
   }
 });
 
-test('on eight accounts there are aborts, the total holds, and under none it does not', () => {
-  const { results } = lockpointJson(
-    `bench --protocol silo,2pl-rigorous,2pl-rigorous:no-wait,none --workload bank --set accounts=8 --set thinkMicros=50 --workers 2,8 --seconds 0.3 --warmup 0 --repeats 1`,
-  );
-  expect(results).toHaveLength(8);
-  for (const { protocol, workers, aborts, invariant, oversubscribed, latencyMicros } of results) {
-    const controlled = protocol !== 'none';
-    expect([aborts > 0, invariant]).toEqual([controlled, controlled ? 'held' : 'violated']);
-    expect(oversubscribed).toBe(workers > availableParallelism());
-    expect(latencyMicros.p50).toBeGreaterThanOrEqual(150);
-  }
-});
+test.runIf(LONG)(
+  'on eight accounts there are aborts, the total holds, and under none it does not',
+  () => {
+    const { results } = lockpointJson(
+      `bench --protocol silo,2pl-rigorous,2pl-rigorous:no-wait,none --workload bank --set accounts=8 --set thinkMicros=50 --workers 2,8 --seconds 0.3 --warmup 0 --repeats 1`,
+    );
+    expect(results).toHaveLength(8);
+    for (const { protocol, workers, aborts, invariant, oversubscribed, latencyMicros } of results) {
+      const controlled = protocol !== 'none';
+      expect([aborts > 0, invariant]).toEqual([controlled, controlled ? 'held' : 'violated']);
+      expect(oversubscribed).toBe(workers > availableParallelism());
+      expect(latencyMicros.p50).toBeGreaterThanOrEqual(150);
+    }
+  },
+);
 
 test("ycsb's invariant can fail", () => {
   const { results } = lockpointJson(
@@ -62,7 +65,7 @@ test("ycsb's invariant can fail", () => {
   expect(results[0]).toMatchObject({ invariant: 'violated', brokenPromise: false });
 });
 
-test('the table stars a serializable protocol, and marks a crowded cell', () => {
+test.runIf(LONG)('the table stars a serializable protocol, and marks a crowded cell', () => {
   const crowd = availableParallelism() + 1;
   const { stdout, stderr } = lockpoint(
     `bench --protocol none,serial --workload bank --set thinkMicros=500 --workers ${crowd} --seconds 0.05 --repeats 2`,
@@ -72,7 +75,7 @@ test('the table stars a serializable protocol, and marks a crowded cell', () => 
   expect(stderr).toBe('');
 });
 
-test('convoy=off leaves out the pause that breaks up a convoy', () => {
+test.runIf(LONG)('convoy=off leaves out the pause that breaks up a convoy', () => {
   const crowd = 4 * availableParallelism();
   const { results } = lockpointJson(
     `bench --protocol serial,serial:convoy=off --workload bank --workers ${crowd} --seconds 0.2 --warmup 0 --repeats 1`,
@@ -131,7 +134,7 @@ test('every command has help with an example, and --json', () => {
   }
 });
 
-test.runIf(POSIX)('Ctrl-C ends a benchmark that would run for an hour', async () => {
+test.runIf(LONG && POSIX)('Ctrl-C ends a benchmark that would run for an hour', async () => {
   const args = 'bench --protocol 2pl-rigorous --workload bank --workers 4 --seconds 3600'.split(
     ' ',
   );

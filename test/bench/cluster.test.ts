@@ -7,7 +7,7 @@ import { judge } from '../../dist/bench/cluster/judge.js';
 import { trialFor } from '../../dist/bench/cluster/trials/trials.js';
 import { openPage } from '../support/browser.js';
 import { expectRefusal, lockpoint, lockpointJson, scratchFolder } from '../support/cli.js';
-import { chromium, has } from '../support/extras.js';
+import { chromium, has, LONG } from '../support/extras.js';
 
 const THREE = ['2pc', 'primary-copy', 'quorum'];
 
@@ -158,24 +158,27 @@ test.each([
   expect(trial.violation({ ...nothing, ...evidence })).toContain(violation);
 });
 
-test.runIf(has('chromium', chromium))('the report draws the trade, and a timeline', async () => {
-  const folder = scratchFolder();
-  const saved = lockpointJson(
-    `cluster --protocol 2pc,quorum:r=1:w=1 --seeds 2 --seconds 0.3 --out ${folder}`,
-  );
-  saved.results[0].protocol = '<b>2pc</b>';
-  writeFileSync(join(folder, 'cluster.json'), JSON.stringify(saved));
-  const { report } = lockpointJson(['report', folder, '--out', join(folder, 'again.html')]);
-  const { page, trouble } = await openPage(report);
-  expect(await page.locator('h2').allTextContents()).toEqual([
-    'Consistency against availability',
-    'Results',
-    'One run',
-  ]);
-  expect(await page.locator('figure').first().locator('circle').count()).toBe(2);
-  await page.getByLabel('protocol').first().selectOption('quorum:r=1:w=1');
-  const timeline = page.locator('figure').last();
-  expect(await timeline.locator('circle').count()).toBe(saved.timelines[1].requests.length);
-  expect(await timeline.locator('rect').count()).toBe(saved.timelines[1].spans.length);
-  expect([await page.locator('b').count(), trouble]).toEqual([0, []]);
-});
+test.runIf(LONG && has('chromium', chromium))(
+  'the report draws the trade, and a timeline',
+  async () => {
+    const folder = scratchFolder();
+    const saved = lockpointJson(
+      `cluster --protocol 2pc,quorum:r=1:w=1 --seeds 2 --seconds 0.3 --out ${folder}`,
+    );
+    saved.results[0].protocol = '<b>2pc</b>';
+    writeFileSync(join(folder, 'cluster.json'), JSON.stringify(saved));
+    const { report } = lockpointJson(['report', folder, '--out', join(folder, 'again.html')]);
+    const { page, trouble } = await openPage(report);
+    expect(await page.locator('h2').allTextContents()).toEqual([
+      'Consistency against availability',
+      'Results',
+      'One run',
+    ]);
+    expect(await page.locator('figure').first().locator('circle').count()).toBe(2);
+    await page.getByLabel('protocol').first().selectOption('quorum:r=1:w=1');
+    const timeline = page.locator('figure').last();
+    expect(await timeline.locator('circle').count()).toBe(saved.timelines[1].requests.length);
+    expect(await timeline.locator('rect').count()).toBe(saved.timelines[1].spans.length);
+    expect([await page.locator('b').count(), trouble]).toEqual([0, []]);
+  },
+);

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openPage } from '../support/browser.js';
 import { expectRefusal, lockpointJson, ROOT, scratchFolder } from '../support/cli.js';
-import { chromium, has } from '../support/extras.js';
+import { chromium, has, LONG } from '../support/extras.js';
 
-test.runIf(has('chromium', chromium))(
+test.runIf(LONG && has('chromium', chromium))(
   'the report opens offline, draws, filters, sorts and compares',
   async () => {
     const folder = scratchFolder();

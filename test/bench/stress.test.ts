@@ -5,6 +5,7 @@ import { STRESS_DATABASE, stress } from '../../dist/bench/stress/stress.js';
 import { protocols } from '../../dist/index.js';
 import { lockpointJson, scratchFolder } from '../support/cli.js';
 import { everyProtocol, openForTest, someOf } from '../support/database.js';
+import { LONG } from '../support/extras.js';
 
 test('every protocol keeps its promise, and the weak ones show what they allow', () => {
   const { results } = lockpointJson(
@@ -21,22 +22,25 @@ test('every protocol keeps its promise, and the weak ones show what they allow',
   }
 });
 
-test('all the serializable but tictoc are held to real time, which tictoc is seen not to keep', async () => {
-  const lax = protocols.filter(
-    ({ isolation, strict }) => strict !== (isolation === 'serializable'),
-  );
-  expect(lax.map(({ name }) => name)).toEqual(['tictoc']);
-  expect(lockpointJson('stress --protocol ssi --seconds 0.1').results[0].strict).toBe(true);
-  const db = await openForTest({ ...STRESS_DATABASE, protocol: 'tictoc' });
-  // A run stops at the first failure, so the time allowed is only a limit.
-  const { failure } = await stress(db, 'serializable', {
-    workers: 6,
-    seconds: 100,
-    seed: 1,
-    strict: true,
-  });
-  expect(failure.anomaly.type).toMatch(/-realtime$/);
-});
+test.runIf(LONG)(
+  'all the serializable but tictoc are held to real time, which tictoc is seen not to keep',
+  async () => {
+    const lax = protocols.filter(
+      ({ isolation, strict }) => strict !== (isolation === 'serializable'),
+    );
+    expect(lax.map(({ name }) => name)).toEqual(['tictoc']);
+    expect(lockpointJson('stress --protocol ssi --seconds 0.1').results[0].strict).toBe(true);
+    const db = await openForTest({ ...STRESS_DATABASE, protocol: 'tictoc' });
+    // A run stops at the first failure, so the time allowed is only a limit.
+    const { failure } = await stress(db, 'serializable', {
+      workers: 6,
+      seconds: 100,
+      seed: 1,
+      strict: true,
+    });
+    expect(failure.anomaly.type).toMatch(/-realtime$/);
+  },
+);
 
 test('a saved history is one that check reads', () => {
   const folder = scratchFolder();

@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parseProperties } from '../../dist/bench/sweep/properties.js';
 import { expectRefusal, lockpoint, lockpointJson, ROOT, scratchFolder } from '../support/cli.js';
+import { LONG } from '../support/extras.js';
 
 const OWN = `bench --workload ${join(ROOT, 'test/bench/own-workload.js')} --workers 2 --seconds 0.15 --warmup 0`;
 
@@ -57,7 +58,7 @@ test('a low rate is met exactly, however the time is sliced', () => {
   expect(commits).toBe(4);
 });
 
-test('a cell that fails or hangs is reported, and the sweep goes on', () => {
+test.runIf(LONG)('a cell that fails or hangs is reported, and the sweep goes on', () => {
   const { results, failures } = lockpointJson(
     `${OWN} --protocol silo --repeats 2 --timeout 2 --set trouble=throw,hang,none`,
     1,
@@ -96,7 +97,7 @@ test('a sweep takes turns, saves as it goes, resumes, and keeps text as text', (
   );
 });
 
-test('cells that do not fit in memory together run in waves that share one', () => {
+test.runIf(LONG)('cells that do not fit in memory together run in waves that share one', () => {
   const out = scratchFolder();
   const { results } = lockpointJson(
     `${OWN} --protocol silo,mvto,serial,occ --repeats 1 --memory-bytes 1 --out ${out}`,
@@ -114,7 +115,7 @@ test('cells that do not fit in memory together run in waves that share one', () 
   }
 });
 
-test.each([
+test.runIf(LONG).each([
   ['part.mjs', "import './part.mjs';"],
   ['part.cjs', "import './whole.cjs';"],
 ])('a sweep does not go on once %s, which its workload imports, has changed', (part, line) => {
@@ -133,7 +134,7 @@ test.each([
   });
 });
 
-test("nor once a protocol's code has, and the folder is left as it was", () => {
+test.runIf(LONG)("nor once a protocol's code has, and the folder is left as it was", () => {
   const copy = scratchFolder();
   for (const name of ['dist', 'package.json'])
     cpSync(join(ROOT, name), join(copy, name), { recursive: true });

@@ -13,7 +13,7 @@ const keys = (tx) =>
     .map(([key]) => key);
 
 /** Twelve commits: two in a checkpoint, and the rest in at least three segments. */
-async function folderWithHistory() {
+async function newFolderWithHistory() {
   const path = scratchFolder();
   const puts = range(12).map((key) => (tx) => tx.table('t').put(key, 'x'.repeat(1000)));
   await visit(
@@ -22,6 +22,16 @@ async function folderWithHistory() {
     ...puts.toSpliced(2, 0, 'checkpoint'),
   );
   expect(segmentsOf(path).length).toBeGreaterThan(2);
+  return path;
+}
+
+let historyFiles = {};
+
+/** The same, but written only once. */
+async function folderWithHistory() {
+  if (!historyFiles.checkpoint) historyFiles = filesOf(await newFolderWithHistory());
+  const path = scratchFolder();
+  for (const [name, bytes] of Object.entries(historyFiles)) writeFileSync(join(path, name), bytes);
   return path;
 }
 
@@ -101,7 +111,7 @@ test('a segment cut short is no tear if another was made after it', async () => 
 });
 
 test("another database's segment is refused", async () => {
-  const [path, foreign] = [await folderWithHistory(), await folderWithHistory()];
+  const [path, foreign] = [await folderWithHistory(), await newFolderWithHistory()];
   cpSync(middle(foreign), middle(path));
   await expect(open({ path })).rejects.toThrow('belongs to another database');
   expectRefusal(['inspect', path], /belongs to another database/);

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { expect, test } from 'vitest';
 import { ROOT, scratchFolder } from '../support/cli.js';
-import { everyProtocol, openForTest, range, runnerFor } from '../support/database.js';
+import { everyProtocol, openForTest, range, runnerFor, someOf } from '../support/database.js';
 import { visit } from '../support/folders.js';
 
 const procedures = new URL('./dying.js', import.meta.url);
@@ -14,7 +14,7 @@ const outcomes = async (calls) =>
   (await Promise.allSettled(calls)).map(({ value, reason }) => reason?.code ?? value);
 const increment = (t) => t.put('n', t.getForUpdate('n') + 1);
 
-test.each(everyProtocol)(
+test.each(someOf(everyProtocol))(
   'under %s, an executor that exits is rolled back and replaced',
   async (protocol) => {
     const db = await openForTest({ protocol, procedures, workers: 1 });

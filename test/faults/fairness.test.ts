@@ -1,6 +1,13 @@
 import { describe, expect, test } from 'vitest';
 import { attach } from '../../dist/index.js';
-import { everyProtocol, openForTest, range, runnerFor, setUp } from '../support/database.js';
+import {
+  everyProtocol,
+  openForTest,
+  range,
+  runnerFor,
+  setUp,
+  someOf,
+} from '../support/database.js';
 import { onThreads } from '../support/threads.js';
 
 const tasks = new URL('./pressure.tasks.js', import.meta.url);
@@ -96,7 +103,7 @@ function churnQueue(connection, first = 0) {
 
 const tables = { t: {}, queue: {} };
 
-describe.each(everyProtocol.filter((name) => name !== 'serial'))('under %s', (protocol) => {
+describe.each(someOf(everyProtocol).filter((name) => name !== 'serial'))('under %s', (protocol) => {
   // Under mgl, a scan locks its whole table.
   test.each([['t', 1000], ...(protocol === 'mgl' ? [] : [['queue', 0]])])(
     'a queue stays short beside a transaction that has read %s, with %i waiting',

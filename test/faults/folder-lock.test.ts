@@ -8,7 +8,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { open } from '../../dist/index.js';
 import { ROOT, scratchFolder, script } from '../support/cli.js';
 import { errorOf, openForTest, range, runnerFor } from '../support/database.js';
-import { has } from '../support/extras.js';
+import { has, LONG } from '../support/extras.js';
 import { segmentsOf, visit } from '../support/folders.js';
 
 const tables = { t: {} };
@@ -65,7 +65,7 @@ const WITHOUT_PROC = [...CONTAINER, 'sh', '-c', 'mount -t tmpfs none /proc && ex
 const hasContainers = spawnSync(CONTAINER[0], [...CONTAINER.slice(1), 'true']).status === 0;
 
 // Each opener is process 1 of its container.
-test.runIf(has('the right to make containers', hasContainers)).each([
+test.runIf(LONG && has('the right to make containers', hasContainers)).each([
   ['with /proc', CONTAINER, ''],
   ['without /proc', WITHOUT_PROC, ''],
   ['without /proc, on a long path', WITHOUT_PROC, 'long'.repeat(30)],

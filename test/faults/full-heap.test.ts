@@ -8,6 +8,7 @@ import {
   runnerFor,
   setUp,
 } from '../support/database.js';
+import { LONG } from '../support/extras.js';
 import { onThreads } from '../support/threads.js';
 
 const tasks = new URL('./pressure.tasks.js', import.meta.url);
@@ -66,7 +67,7 @@ test('garbage alone never makes the heap full', async () => {
   expect(run((t) => t.get(1))[0]).toBe(199);
 });
 
-test('writes wait out a long reader that holds back their garbage', async () => {
+test.runIf(LONG)('writes wait out a long reader that holds back their garbage', async () => {
   const db = await openForTest({ heapBytes: 16 * MIB });
   const outcomes = await onThreads(db, 2, tasks, 'overwriteBesideReader', { readMs: 3500 });
   expect(outcomes).toEqual([undefined, 'written']);

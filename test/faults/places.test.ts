@@ -7,14 +7,14 @@ import { Worker } from 'node:worker_threads';
 import { describe, expect, test } from 'vitest';
 import { ROOT, scratchFolder, script } from '../support/cli.js';
 import { everyProtocol, openForTest, someOf } from '../support/database.js';
-import { POSIX } from '../support/extras.js';
+import { LONG, POSIX } from '../support/extras.js';
 import { visit } from '../support/folders.js';
 import { PLACES, runnerIn } from './places.js';
 
 const procedures = new URL('./dying.js', import.meta.url);
 const count = (tx) => tx.table('t').get('n');
 
-describe.each(PLACES)('from %s', (place) => {
+describe.each(LONG ? PLACES : ['the main thread'])('from %s', (place) => {
   test.runIf(POSIX).each(['sync', 'async'])(
     '%s: a disk that takes no more stops the database with IO',
     async (durability) => {

@@ -82,8 +82,11 @@ export class SimulatedDisk {
         if (this.ignoredSync === 'files') return;
         // As on Linux, a failure leaves the changes readable, and no later sync writes them.
         const changes = file.pending.splice(0);
-        if (this.syncsLeft-- === 0) throw new Error('EIO');
-        file.synced = changes.reduce(apply, file.synced);
+        if (this.syncsLeft-- === 0) {
+          file.hasHoles = true;
+          throw new Error('EIO');
+        }
+        file.synced = file.hasHoles ? changes.reduce(apply, file.synced) : file.bytes;
       },
       close() {},
     };

@@ -9,7 +9,7 @@ import { parseSchedule } from '../../../dist/bench/check/schedule/parse.js';
 import { protocols } from '../../../dist/index.js';
 import { chooseProtocol } from '../../../dist/protocols/choose.js';
 import { expectRefusal, lockpoint, lockpointJson, ROOT } from '../../support/cli.js';
-import { everyVariant, SEED } from '../../support/database.js';
+import { everyVariant, SEED, someOf } from '../../support/database.js';
 import { LONG } from '../../support/extras.js';
 import { programs, textOf } from '../../support/schedules.js';
 
@@ -23,7 +23,7 @@ const threeTransactions = programs({
 });
 
 // Each variant gets sets of its own, so that the suite as a whole tries many.
-test.each(everyVariant.map((variant, i) => ({ ...variant, seed: SEED + i })))(
+test.each(someOf(everyVariant.map((variant, i) => ({ ...variant, seed: SEED + i }))))(
   '$protocol keeps its promise, and never hangs, in all interleavings of random transactions',
   async ({ protocol, isolation, seed }) => {
     const initial = fc.subarray(['A', 'B', 'C']);

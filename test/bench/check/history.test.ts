@@ -5,6 +5,7 @@ import { checkHistory } from 'lockpoint/check';
 import { expect, test } from 'vitest';
 import { expectRefusal, lockpoint, lockpointJson, scratchFolder } from '../../support/cli.js';
 import { range, SEED } from '../../support/database.js';
+import { LONG } from '../../support/extras.js';
 import { interleaved, permutations, programs } from '../../support/schedules.js';
 
 const MODELS = ['read-committed', 'snapshot', 'serializable', 'strict-serializable'];
@@ -141,18 +142,21 @@ test('its verdicts agree with brute force, and its cycles are simple and closed'
   ]);
 });
 
-test('one cycle through 100,000 transactions is found, and allowed under snapshots', () => {
-  const count = 100_000;
-  const ring = range(count).map((i) => ({
-    type: 'ok',
-    value: [
-      ['r', i, null],
-      ['append', (i + 1) % count, 1],
-    ],
-  }));
-  const { valid, allowed } = checkHistory(ring, { model: 'snapshot' });
-  expect([valid, allowed[0].type, allowed[0].cycle.length]).toEqual([true, 'G2-item', count]);
-});
+test.runIf(LONG)(
+  'one cycle through 100,000 transactions is found, and allowed under snapshots',
+  () => {
+    const count = 100_000;
+    const ring = range(count).map((i) => ({
+      type: 'ok',
+      value: [
+        ['r', i, null],
+        ['append', (i + 1) % count, 1],
+      ],
+    }));
+    const { valid, allowed } = checkHistory(ring, { model: 'snapshot' });
+    expect([valid, allowed[0].type, allowed[0].cycle.length]).toEqual([true, 'G2-item', count]);
+  },
+);
 
 const EDN = `; write skew
 {:index 0, :type :invoke, :process 0, :f :txn, :value [[:r :x nil] [:append "y\\"" 1]]}

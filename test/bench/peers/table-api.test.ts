@@ -4,7 +4,7 @@ import { openSubject } from '../../../dist/bench/peers/subject.js';
 import { attach, procedure } from '../../../dist/index.js';
 import { lockpointJson } from '../../support/cli.js';
 import { errorOf, range, SEED } from '../../support/database.js';
-import { availablePeers, url } from '../../support/extras.js';
+import { availablePeers, LONG, url } from '../../support/extras.js';
 import { anyKey, compareKeys } from '../../support/keys.js';
 
 const AWKWARD = `"; DROP TABLE t; --\0'`;
@@ -156,13 +156,16 @@ describe.each(subjects.includes('postgres') ? [...subjects, 'postgres:read-commi
   },
 );
 
-test.each(availablePeers())('%s runs the workloads, and holds their invariants', (peer) => {
-  const where = peer === 'postgres' ? ` --url ${url}` : '';
-  const { results } = lockpointJson(
-    `bench --peer ${peer}${where} --workload bank,tpcc --set scale=0.01 --durability sync --seconds 0.2 --warmup 0 --repeats 1`,
-  );
-  const rows = results.filter(({ protocol }) => protocol === peer);
-  expect(rows.map(({ invariant, commits }) => [invariant, commits > 0])).toEqual(
-    Array(2).fill(['held', true]),
-  );
-});
+test.runIf(LONG).each(availablePeers())(
+  '%s runs the workloads, and holds their invariants',
+  (peer) => {
+    const where = peer === 'postgres' ? ` --url ${url}` : '';
+    const { results } = lockpointJson(
+      `bench --peer ${peer}${where} --workload bank,tpcc --set scale=0.01 --durability sync --seconds 0.2 --warmup 0 --repeats 1`,
+    );
+    const rows = results.filter(({ protocol }) => protocol === peer);
+    expect(rows.map(({ invariant, commits }) => [invariant, commits > 0])).toEqual(
+      Array(2).fill(['held', true]),
+    );
+  },
+);

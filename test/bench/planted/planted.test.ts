@@ -7,6 +7,7 @@ import { parseSchedule } from '../../../dist/bench/check/schedule/parse.js';
 import { STRESS_DATABASE, stress } from '../../../dist/bench/stress/stress.js';
 import { openDatabase } from '../../../dist/runtime/api/database.js';
 import { configure } from '../../../dist/runtime/api/options.js';
+import { LONG } from '../../support/extras.js';
 
 const planted = (fault) => ({
   module: new URL(`./protocols.js?${fault}`, import.meta.url).href,
@@ -28,15 +29,17 @@ test.each([
 });
 
 // A run stops at the first failure, so the time allowed is only a limit.
-test.each([
-  'skippedValidation',
-  'earlyUnlock',
-  'missingGapGuard',
-  'noCommitDependency',
-  'lastCommitterWins',
-  'readersLeaveNoMark',
-  'ignoredCommitLock',
-])('stress catches %s, with a history that shows it', async (fault) => {
+test
+  .runIf(LONG)
+  .each([
+    'skippedValidation',
+    'earlyUnlock',
+    'missingGapGuard',
+    'noCommitDependency',
+    'lastCommitterWins',
+    'readersLeaveNoMark',
+    'ignoredCommitLock',
+  ])('stress catches %s, with a history that shows it', async (fault) => {
   const db = await openDatabase(configure(STRESS_DATABASE), planted(fault));
   onTestFinished(() => db.close());
   const model = promiseOf(fault);
