@@ -49,7 +49,10 @@ async function bench(options: BenchOptions): Promise<void> {
     out?.writeReport(sweep);
     print(options, sweep, () => `\n${formatSweep(sweep, options.classes === true)}`);
     if (options.tour && !options.protocol)
-      remark(options, '\nFor every protocol, in three times as long: npm start -- --protocol all');
+      remark(
+        options,
+        '\nFor every protocol, in over three times as long: npm start -- --protocol all',
+      );
     if (out) remark(options, `\nReport: ${out.report}`);
     if (sweep.failures.length > 0 || sweep.results.some((r) => r.brokenPromise))
       process.exitCode = EXIT_BROKEN;

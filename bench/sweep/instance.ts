@@ -23,13 +23,14 @@ export interface Conditions extends Method {
 const SHARED_WORDS = 1024;
 /** A slice's first and last requests meet less contention, so it is this many requests long. */
 const REQUESTS_A_SLICE = 10;
-/** At a fixed rate, each worker's first request of a slice is cold, and must stay out of the p99. */
+/** At a fixed rate, a slice's first requests find the threads cold or late, and must stay out of the p99. */
 const OFFERS_A_SLICE = 200;
+const RATE_SLICE_MS = 500;
 /** The log's writer goes on for a moment after a slice. That is waited out, and made to count little. */
 const DURABLE_SLICE_MS = 100;
 const LOG_TAIL_MS = 10;
-/** How soon the slow requests of a cold thread are forgotten. */
-const COLD_HALF_LIFE_MS = 40;
+/** Requests' lengths are judged by so many turns, but for the slowest quarter: the machine stalls too. */
+const TURNS_JUDGED = 8;
 
 /** A cell's database and threads, which stay loaded and warm from one turn to the next. */
 export class Instance implements Contender {
@@ -40,8 +41,8 @@ export class Instance implements Contender {
   private readonly watchdog: Watchdog;
   /** Set once it is being measured. */
   private before: Stats | undefined;
-  /** The sum of the requests' durations, and of their squares. */
-  private readonly lengths = { ms: 0, squares: 0 };
+  /** For each turn, the length of the request that a moment taken at random falls in. */
+  private readonly requestsMs: number[] = [];
 
   static async load(
     cell: Cell,
@@ -80,30 +81,31 @@ export class Instance implements Contender {
 
   get sliceMs(): number {
     const { workers, durability, rate } = this.cell;
-    // Threads that share a core compile in turn, and so take longer to show any progress.
+    // Threads that share a core run and compile in turn, and all should have had their share.
     const crowding = isSleepy(this.cell) ? 1 : workers / availableParallelism();
-    if (!this.before) return SLICE_MS * Math.ceil(crowding);
-    // This is the length of the request that a moment taken at random falls in.
-    const requestMs = this.lengths.squares / this.lengths.ms || 0;
+    const leastMs = SLICE_MS * Math.ceil(crowding);
+    if (!this.before) return leastMs;
+    const recent = this.requestsMs.slice(-TURNS_JUDGED).sort((a, b) => b - a);
+    const requestMs = recent[recent.length >> 2] ?? 0;
     return Math.max(
-      durability === 'off' ? SLICE_MS : DURABLE_SLICE_MS,
+      leastMs,
+      durability === 'off' ? 0 : DURABLE_SLICE_MS,
       REQUESTS_A_SLICE * requestMs,
-      rate ? (1000 * OFFERS_A_SLICE * workers) / rate : 0,
+      rate ? Math.max(RATE_SLICE_MS, (1000 * OFFERS_A_SLICE * workers) / rate) : 0,
     );
   }
 
   /** A checkpoint competes with the workers, so a turn that meets one goes on to its end. */
   async takeTurn(ms: number, mostMs: number): Promise<Slice> {
-    const { line, lengths, clients } = this;
+    const { line, clients } = this;
     const { db } = this.subject;
     const { commits } = db.stats();
     const send = () => clients.map((client) => client.ask('run'));
     const goOn = () => line.elapsedMs < mostMs && db.stats().checkpointing;
     const laps = await this.watchdog.guard(line.race(send, ms, goOn));
     const slice = { ms: mean(laps.map((lap) => lap.ms)), commits: db.stats().commits - commits };
-    const kept = this.before ? 1 : 0.5 ** (slice.ms / COLD_HALF_LIFE_MS);
-    lengths.ms = kept * lengths.ms + sum(laps.map((lap) => lap.lengths.ms));
-    lengths.squares = kept * lengths.squares + sum(laps.map((lap) => lap.lengths.squares));
+    const total = (name: 'ms' | 'squares') => sum(laps.map((lap) => lap.lengths[name]));
+    this.requestsMs.push(total('squares') / total('ms') || 0);
     await this.letDiskRest();
     return slice;
   }

@@ -89,6 +89,8 @@ export interface CellResult extends Cell, Omit<Run, 'steady' | 'aids'> {
   readonly brokenPromise: boolean;
   /** Whether there were more workers than cores. */
   readonly oversubscribed: boolean;
+  /** Whether its time was a model's, and not a clock's. */
+  readonly simulated?: boolean;
 }
 
 export interface Failure extends Cell {

@@ -99,5 +99,6 @@ export function summarise(
     violation,
     brokenPromise: violation !== undefined && isAtLeast(isolation, holdsFrom),
     oversubscribed: cell.workers > availableParallelism(),
+    simulated: false,
   };
 }

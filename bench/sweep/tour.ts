@@ -2,7 +2,7 @@
 
 /** One of each family, and the baseline that they have to beat. */
 const FAMILIES = ['2pl-rigorous', 'to-basic', 'mvto', 'silo', 'serial'];
-export const TOUR_LENGTH = { repeats: 3, seconds: 0.55 };
+export const TOUR_LENGTH = { repeats: 3, seconds: 0.45 };
 
 interface Stop {
   readonly title: string;

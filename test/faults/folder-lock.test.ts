@@ -60,7 +60,8 @@ test.each([
   },
 );
 
-const CONTAINER = ['unshare', '--pid', '--net', '--kill-child', '--mount-proc'];
+const AS_ROOT = process.getuid?.() === 0 ? [] : ['--map-root-user'];
+const CONTAINER = ['unshare', ...AS_ROOT, '--pid', '--net', '--kill-child', '--mount-proc'];
 const WITHOUT_PROC = [...CONTAINER, 'sh', '-c', 'mount -t tmpfs none /proc && exec "$@"', 'sh'];
 const hasContainers = spawnSync(CONTAINER[0], [...CONTAINER.slice(1), 'true']).status === 0;
 
