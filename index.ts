@@ -1,15 +1,16 @@
 import { chooseProtocol } from './protocols/choose.js';
 import { type ProtocolInfo, REGISTRY } from './protocols/registry.js';
-import { type Database, openDatabase, type UntypedProcedures } from './runtime/api/database.js';
+import type { Database, UntypedProcedures } from './runtime/api/database.js';
 import { configure, type OpenOptions } from './runtime/api/options.js';
+import { openDatabase } from './runtime/database.js';
 
 export type { Isolation } from './protocols/registry.js';
-export type { Connection } from './runtime/api/base-connection.js';
-export { attach } from './runtime/api/connection.js';
+export type { Connection } from './runtime/api/connection.js';
 export type { Handle } from './runtime/api/handle.js';
 export type { TableOptions } from './runtime/api/options.js';
 export { procedure } from './runtime/api/procedure.js';
 export type { Declare, ScanOptions, Table, Tx } from './runtime/api/types.js';
+export { attach } from './runtime/connect.js';
 export { type ErrorCode, LockpointError } from './runtime/errors.js';
 export type { Key } from './runtime/storage/key.js';
 export type { Value } from './runtime/storage/value.js';

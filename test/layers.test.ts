@@ -18,6 +18,27 @@ function sourcesOf(layer) {
     .map((path) => ({ path, text: readFileSync(path, 'utf8') }));
 }
 
+/** Each part may import those before it, and none after. */
+const ORDER = {
+  runtime: `errors limits plain-object exec-argv memory locks storage transaction log api
+    models execution stepped engines connect actors database`,
+  bench: 'common check peers inspect crash stress sweep cluster report micro compare cli',
+};
+
+test.each(Object.entries(ORDER))('the parts of %s import one way', (layer, order) => {
+  const parts = order.split(/\s+/);
+  const partOf = (path) => relative(join(ROOT, layer), path).split(/[\\/.]/)[0];
+  const sources = sourcesOf(layer);
+  const upwards = sources.flatMap(({ path, text }) =>
+    [...text.matchAll(/'(\.[^']+\.js)'/g)]
+      .map(([, target]) => join(dirname(path), target))
+      .filter((target) => parts.indexOf(partOf(target)) > parts.indexOf(partOf(path)))
+      .map((target) => `${relative(ROOT, path)} imports ${relative(ROOT, target)}`),
+  );
+  expect(new Set(sources.map(({ path }) => partOf(path)))).toEqual(new Set(parts));
+  expect(upwards).toEqual([]);
+});
+
 test.each(Object.entries(MAY_IMPORT))('%s imports only from %j', (layer, allowed) => {
   const imported = sourcesOf(layer).flatMap(({ path, text }) =>
     [...text.matchAll(/(?:from |import\()'(\.[^']+)'/g)].map(

@@ -6,9 +6,9 @@ import { compareSchedules, type Equivalence } from '../check/analyze/equivalence
 import { LOCKING_RULES, type Locking } from '../check/analyze/locking.js';
 import { parseSchedules } from '../check/schedule/parse.js';
 import { listTransactions } from '../check/schedule/schedule.js';
+import { alignColumns } from '../common/text-table.js';
 import { type CommonOptions, defineCommand, print } from './command.js';
 import { SCHEDULE_HELP, scheduleText } from './schedule-input.js';
-import { alignColumns } from './text-table.js';
 
 export function addAnalyzeCommand(program: Command): void {
   defineCommand(program, 'analyze', 'judge a schedule, or compare two', [

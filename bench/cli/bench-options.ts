@@ -3,11 +3,11 @@ import type { Command } from 'commander';
 import { invalid } from '../../runtime/errors.js';
 import { MAX_HEAP_BYTES, MAX_THREADS, MIN_HEAP_BYTES } from '../../runtime/limits.js';
 import type { Logging } from '../../runtime/log/log-buffer.js';
+import { parseNumber } from '../common/values.js';
 import type { Axes } from '../sweep/grid.js';
 import type { Scenario } from '../sweep/result.js';
 import { loadWorkload } from '../sweep/sources.js';
 import { MOST_TOUR_WORKERS, TOUR, TOUR_LENGTH } from '../sweep/tour.js';
-import { parseNumber } from '../values.js';
 import {
   type CommonOptions,
   choicesOption,

@@ -1,4 +1,5 @@
-import { micros, percent, plural, thousands } from '../format.js';
+import { micros, percent, plural, thousands } from '../common/format.js';
+import { right, textTable } from '../common/text-table.js';
 import { findingsOf } from '../sweep/findings.js';
 import {
   aidsThatMattered,
@@ -10,7 +11,6 @@ import {
   rankingOf,
   type Sweep,
 } from '../sweep/result.js';
-import { right, textTable } from './text-table.js';
 
 const BAR_WIDTH = 12;
 const PROSE_WIDTH = 100;

@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
-import { plural } from '../format.js';
+import { plural } from '../common/format.js';
 import { expandGrid } from '../sweep/grid.js';
-import { OutFolder } from '../sweep/out-folder.js';
 import { describeScenario } from '../sweep/result.js';
 import { type Heading, type Heat, SweepRunner } from '../sweep/sweep.js';
 import { addBenchOptions, type BenchOptions, gridsOf, lengthOf } from './bench-options.js';
 import { formatSweep } from './bench-table.js';
 import { defineCommand, EXIT_BROKEN, print, remark } from './command.js';
+import { OutFolder } from './out-folder.js';
 import { finishOnInterrupt, formatDuration, Progress } from './progress.js';
 import { provenance } from './provenance.js';
 

@@ -3,7 +3,7 @@ import { MODELS, type Model } from '../check/history/anomalies.js';
 import { checkModel } from '../check/history/check.js';
 import { formatDot, parseHistory } from '../check/history/formats.js';
 import { type Anomaly, checkHistory, type Verdict } from '../check/index.js';
-import { readText, writeText } from '../files.js';
+import { readText, writeText } from '../common/files.js';
 import { type CommonOptions, defineCommand, EXIT_BROKEN, print } from './command.js';
 
 interface Options extends CommonOptions {

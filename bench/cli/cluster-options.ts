@@ -4,6 +4,7 @@ import { invalid } from '../../runtime/errors.js';
 import { type Choice, chooseDistributed, withSettings } from '../cluster/choose.js';
 import { FAULTS, type Fault } from '../cluster/result.js';
 import type { Conditions } from '../cluster/run.js';
+import { alignColumns } from '../common/text-table.js';
 import {
   type CommonOptions,
   choicesOption,
@@ -11,7 +12,6 @@ import {
   numberOption,
   settingOption,
 } from './command.js';
-import { alignColumns } from './text-table.js';
 
 export interface ClusterOptions extends CommonOptions, Partial<Omit<Conditions, 'faults'>> {
   readonly protocol?: string[];

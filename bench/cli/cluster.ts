@@ -6,8 +6,9 @@ import type { ClusterReport, ClusterResult } from '../cluster/result.js';
 import { simulate } from '../cluster/simulate.js';
 import { Summary } from '../cluster/summary.js';
 import { runOnThreads } from '../cluster/threads.js';
-import { replaceText } from '../files.js';
-import { plural } from '../format.js';
+import { replaceText } from '../common/files.js';
+import { plural } from '../common/format.js';
+import { right, textTable } from '../common/text-table.js';
 import { renderReport } from '../report/render.js';
 import {
   addClusterOptions,
@@ -19,7 +20,6 @@ import {
 import { defineCommand, EXIT_BROKEN, print, remark } from './command.js';
 import { finishOnInterrupt, Progress } from './progress.js';
 import { provenance } from './provenance.js';
-import { right, textTable } from './text-table.js';
 
 export function addClusterCommand(program: Command): void {
   const command = defineCommand(

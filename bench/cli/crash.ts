@@ -2,10 +2,11 @@ import type { Command } from 'commander';
 import { MAX_THREADS } from '../../runtime/limits.js';
 import type { Durability, Logging } from '../../runtime/log/log-buffer.js';
 import { Random } from '../../workloads/random.js';
+import { plural, thousands } from '../common/format.js';
+import { ScratchFolder } from '../common/scratch.js';
+import { right, textTable } from '../common/text-table.js';
 import { crash } from '../crash/crash.js';
-import { plural, thousands } from '../format.js';
-import { expandProtocols } from '../protocol-names.js';
-import { ScratchFolder } from '../scratch.js';
+import { expandProtocols } from '../peers/protocol-names.js';
 import {
   type CommonOptions,
   choicesOption,
@@ -17,7 +18,6 @@ import {
   print,
 } from './command.js';
 import { Progress } from './progress.js';
-import { right, textTable } from './text-table.js';
 
 interface Options extends CommonOptions {
   readonly protocol?: string[];

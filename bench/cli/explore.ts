@@ -12,8 +12,9 @@ import {
 import { CASES, provoke } from '../check/explore/hermitage.js';
 import { Script } from '../check/replay/script.js';
 import { parseSchedule } from '../check/schedule/parse.js';
-import { thousands } from '../format.js';
-import { expandProtocols, isAtLeast, isolationOf } from '../protocol-names.js';
+import { thousands } from '../common/format.js';
+import { alignColumns, right, textTable } from '../common/text-table.js';
+import { expandProtocols, isAtLeast, isolationOf } from '../peers/protocol-names.js';
 import {
   type CommonOptions,
   defineCommand,
@@ -24,7 +25,6 @@ import {
 } from './command.js';
 import { Progress } from './progress.js';
 import { SCHEDULE_HELP, scheduleText } from './schedule-input.js';
-import { alignColumns, right, textTable } from './text-table.js';
 
 interface Options extends CommonOptions {
   readonly protocol?: string[];

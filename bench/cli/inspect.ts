@@ -2,8 +2,8 @@ import type { Command } from 'commander';
 import { show } from '../../runtime/errors.js';
 import { describe } from '../../runtime/log/catalog.js';
 import { listTransactions } from '../check/schedule/schedule.js';
-import { plural, thousands } from '../format.js';
-import { type Change, type Entry, type Inspection, inspect } from '../inspect.js';
+import { plural, thousands } from '../common/format.js';
+import { type Change, type Entry, type Inspection, inspect } from '../inspect/inspect.js';
 import { type CommonOptions, defineCommand, numberOption, print } from './command.js';
 
 const LISTED_TRANSACTIONS = 12;

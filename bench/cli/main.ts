@@ -2,8 +2,8 @@
 import { Command, CommanderError } from 'commander';
 import { withoutPasswords } from '../../runtime/engines/postgres/url.js';
 import { LockpointError, unknownName } from '../../runtime/errors.js';
-import { VERSION } from '../version.js';
 import { EXIT_USAGE } from './command.js';
+import { VERSION } from './version.js';
 
 const COMMANDS = {
   bench: async () => (await import('./bench.js')).addBenchCommand,

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { checkPeers } from '../peers/peers.js';
-import { expandProtocols } from '../protocol-names.js';
+import { expandProtocols } from '../peers/protocol-names.js';
 import { listOption } from './command.js';
 
 export interface PeerOptions {

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { protocols } from '../../index.js';
 import { AID_SETTINGS, POLICY_SETTINGS, REGISTRY, type Setting } from '../../protocols/registry.js';
+import { textTable } from '../common/text-table.js';
 import { type CommonOptions, defineCommand, print } from './command.js';
-import { textTable } from './text-table.js';
 
 export function addProtocolsCommand(program: Command): void {
   defineCommand(program, 'protocols', 'list the protocols', ['--json']).action(

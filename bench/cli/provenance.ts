@@ -1,7 +1,7 @@
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { withoutPasswords } from '../../runtime/engines/postgres/url.js';
 import type { Machine } from '../sweep/result.js';
-import { VERSION } from '../version.js';
+import { VERSION } from './version.js';
 
 /** Where, how and when this command was run, for saved results. */
 export function provenance() {

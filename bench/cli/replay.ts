@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
 import { type Replay, type ReplayStep, replay } from '../check/index.js';
 import { listTransactions } from '../check/schedule/schedule.js';
-import { expandProtocols } from '../protocol-names.js';
+import { textTable } from '../common/text-table.js';
+import { expandProtocols } from '../peers/protocol-names.js';
 import { type CommonOptions, defineCommand, listOption, print } from './command.js';
 import { SCHEDULE_HELP, scheduleText } from './schedule-input.js';
-import { textTable } from './text-table.js';
 
 interface Options extends CommonOptions {
   readonly protocol?: string[];

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { invalid } from '../../runtime/errors.js';
-import { replaceText } from '../files.js';
+import { replaceText } from '../common/files.js';
 import { readSaved } from '../report/read.js';
 import { renderReport } from '../report/render.js';
 import { type CommonOptions, defineCommand, print } from './command.js';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { invalid } from '../../runtime/errors.js';
-import { readText } from '../files.js';
+import { readText } from '../common/files.js';
 
 export const SCHEDULE_HELP = 'the operations themselves, a file, or - for standard input';
 

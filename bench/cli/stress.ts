@@ -3,10 +3,11 @@ import { join } from 'node:path';
 import type { Command } from 'commander';
 import { MAX_THREADS } from '../../runtime/limits.js';
 import { formatEdn } from '../check/history/formats.js';
-import { appendText, writeText } from '../files.js';
-import { thousands } from '../format.js';
+import { appendText, writeText } from '../common/files.js';
+import { thousands } from '../common/format.js';
+import { right, textTable } from '../common/text-table.js';
+import { familyOf, isolationOf, isStrict } from '../peers/protocol-names.js';
 import { openSubject } from '../peers/subject.js';
-import { familyOf, isolationOf, isStrict } from '../protocol-names.js';
 import { STRESS_DATABASE, stress } from '../stress/stress.js';
 import {
   type CommonOptions,
@@ -20,7 +21,6 @@ import {
 } from './command.js';
 import { addPeerOptions, type PeerOptions, subjectsOf } from './peer-options.js';
 import { Progress } from './progress.js';
-import { right, textTable } from './text-table.js';
 
 interface Options extends CommonOptions, PeerOptions {
   readonly workers: number;

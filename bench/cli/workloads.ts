@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { WORKLOADS } from '../../workloads/registry.js';
 import type { Parameter } from '../../workloads/workload.js';
+import { alignColumns } from '../common/text-table.js';
 import { loadWorkload, parametersOf } from '../sweep/sources.js';
 import { type CommonOptions, defineCommand, print } from './command.js';
-import { alignColumns } from './text-table.js';
 
 export function addWorkloadsCommand(program: Command): void {
   defineCommand(program, 'workloads', 'list the workloads and their parameters', [

@@ -5,7 +5,7 @@ import {
   type SiteSettings,
 } from '../../protocols/distributed/registry.js';
 import { invalid, unknownName } from '../../runtime/errors.js';
-import { parseValue } from '../values.js';
+import { parseValue } from '../common/values.js';
 
 /** A distributed protocol with all its settings. */
 export interface Choice {

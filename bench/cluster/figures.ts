@@ -1,5 +1,5 @@
 // The columns of figures that the command prints and the report's page shows.
-import { thousands } from '../format.js';
+import { thousands } from '../common/format.js';
 import type { ClusterReport, ClusterResult } from './result.js';
 
 export const FIGURES_NOTE =

@@ -3,12 +3,12 @@ import { MEMBERSHIP } from '../../protocols/distributed/quorum/member.js';
 import { DISTRIBUTED, type DistributedProtocol } from '../../protocols/distributed/registry.js';
 import type { Answer, Site, SiteId, World } from '../../protocols/distributed/site.js';
 import RigorousLocking from '../../protocols/locking/rigorous.js';
+import type { Table } from '../../runtime/api/types.js';
 import {
   SteppedDatabase,
   type SteppedTransaction,
   type Storage,
-} from '../../runtime/api/stepped-database.js';
-import type { Table } from '../../runtime/api/types.js';
+} from '../../runtime/stepped/stepped-database.js';
 import type { Choice } from './choose.js';
 
 export interface Note {

@@ -1,7 +1,7 @@
 import type { SiteId } from '../../protocols/distributed/site.js';
-import type { Storage } from '../../runtime/api/stepped-database.js';
 import { assert } from '../../runtime/errors.js';
 import { LogBuffer } from '../../runtime/log/log-buffer.js';
+import type { Storage } from '../../runtime/stepped/stepped-database.js';
 
 type Buffers = Omit<Storage, 'disk'>;
 

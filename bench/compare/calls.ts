@@ -3,8 +3,8 @@ import { Piscina } from 'piscina';
 import { attach, open } from '../../index.js';
 import { loadDriver } from '../../runtime/engines/engine.js';
 import { Random } from '../../workloads/random.js';
+import { ScratchFolder } from '../common/scratch.js';
 import { openSubject } from '../peers/subject.js';
-import { ScratchFolder } from '../scratch.js';
 import type { Rival } from './contest.js';
 import * as bank from './procedures.js';
 

@@ -1,6 +1,6 @@
 import { Random } from '../../workloads/random.js';
-import { alignColumns } from '../cli/text-table.js';
-import { percent, thousands } from '../format.js';
+import { percent, thousands } from '../common/format.js';
+import { alignColumns } from '../common/text-table.js';
 import { Crews } from '../sweep/crews.js';
 import { expandGrid } from '../sweep/grid.js';
 import { Instance } from '../sweep/instance.js';

@@ -6,8 +6,8 @@ import { fileURLToPath } from 'node:url';
 import { attach, type OpenOptions, open } from '../../index.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Random } from '../../workloads/random.js';
-import { isolationOf } from '../protocol-names.js';
-import { within } from '../within.js';
+import { within } from '../common/within.js';
+import { isolationOf } from '../peers/protocol-names.js';
 import { findFault, LANES, progress, TABLES } from './procedures.js';
 
 export type Setup = Required<

@@ -6,10 +6,10 @@ import { Journal } from '../../runtime/log/journal.js';
 import { LogBuffer } from '../../runtime/log/log-buffer.js';
 import { Heap } from '../../runtime/memory/heap.js';
 import { latch, unlatch } from '../../runtime/memory/latch.js';
-import { Session } from '../../runtime/session.js';
 import { decodeValue, ValueEncoder } from '../../runtime/storage/value.js';
 import { Access } from '../../runtime/transaction/access.js';
-import { right, textTable } from '../cli/text-table.js';
+import { Session } from '../../runtime/transaction/session.js';
+import { right, textTable } from '../common/text-table.js';
 
 /** Reading the clock costs more than most of these, so each sample times this many. */
 const BATCH = 1000;

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { type Database, type OpenOptions, open } from '../../index.js';
-import { openDatabase } from '../../runtime/api/database.js';
 import { configure } from '../../runtime/api/options.js';
+import { openDatabase } from '../../runtime/database.js';
 import { Link } from '../../runtime/engines/postgres/link.js';
 import { sealUrl } from '../../runtime/engines/postgres/url.js';
-import { ScratchFolder } from '../scratch.js';
+import { ScratchFolder } from '../common/scratch.js';
 import { type FileSettings, isPostgres, PEERS } from './peers.js';
 
 export interface SubjectOptions

@@ -2,8 +2,8 @@ import type { Database, Isolation } from '../../index.js';
 import { Actor } from '../../runtime/actors/actor.js';
 import { messageOf } from '../../runtime/errors.js';
 import { type Anomaly, checkHistory, type HistoryOperation } from '../check/index.js';
-import { isAtLeast } from '../protocol-names.js';
-import { within } from '../within.js';
+import { within } from '../common/within.js';
+import { isAtLeast } from '../peers/protocol-names.js';
 import { findLostWrite, historyOf, TABLE } from './round.js';
 import type { StressThread } from './stress-thread.js';
 

@@ -4,7 +4,7 @@ import { pathToFileURL } from 'node:url';
 import { invalid, messageOf, show } from '../../runtime/errors.js';
 import { WORKLOADS } from '../../workloads/registry.js';
 import { defineWorkload, type Parameter, type Workload } from '../../workloads/workload.js';
-import { readText } from '../files.js';
+import { readText } from '../common/files.js';
 
 export interface LoadedWorkload {
   /** What was typed after `--workload`. */

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import type { Isolation } from '../../index.js';
-import { familyOf, isAtLeast, isolationOf } from '../protocol-names.js';
+import { familyOf, isAtLeast, isolationOf } from '../peers/protocol-names.js';
 import {
   AIDS,
   type Cell,

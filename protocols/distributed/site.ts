@@ -1,5 +1,5 @@
-import type { SteppedTransaction } from '../../runtime/api/stepped-database.js';
 import type { Table } from '../../runtime/api/types.js';
+import type { SteppedTransaction } from '../../runtime/stepped/stepped-database.js';
 
 /** From 0. */
 export type SiteId = number;

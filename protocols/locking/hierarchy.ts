@@ -1,8 +1,8 @@
 import type { LockRef } from '../../runtime/locks/lock-queue.js';
 import { type LockMode, NO_LOCK } from '../../runtime/locks/modes.js';
-import type { Session } from '../../runtime/session.js';
 import type { TableStore } from '../../runtime/storage/table-store.js';
 import type { Access } from '../../runtime/transaction/access.js';
+import type { Session } from '../../runtime/transaction/session.js';
 
 export const LEVELS = ['database', 'table', 'page', 'record'];
 export const [DATABASE, TABLE, PAGE, RECORD] = LEVELS.keys();

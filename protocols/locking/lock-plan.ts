@@ -1,11 +1,11 @@
 import type { LockRef } from '../../runtime/locks/lock-queue.js';
 import { combine, type LockMode, NO_LOCK, SHARED } from '../../runtime/locks/modes.js';
 import { NIL } from '../../runtime/memory/heap.js';
-import type { Session } from '../../runtime/session.js';
 import { gapLockOf } from '../../runtime/storage/gap.js';
 import { lockOf, type RecordRef } from '../../runtime/storage/record.js';
 import type { SkipList } from '../../runtime/storage/skip-list.js';
 import { type Access, AccessSet } from '../../runtime/transaction/access.js';
+import type { Session } from '../../runtime/transaction/session.js';
 import type { Footprint } from './footprint.js';
 
 export interface Wanted {

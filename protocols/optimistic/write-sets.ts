@@ -1,9 +1,9 @@
 import type { Stamp } from '../../runtime/memory/clock.js';
 import { type Address, type Branded, NIL } from '../../runtime/memory/heap.js';
 import { latch, unlatch } from '../../runtime/memory/latch.js';
-import type { Session } from '../../runtime/session.js';
 import type { RecordRef } from '../../runtime/storage/record.js';
 import type { Access } from '../../runtime/transaction/access.js';
+import type { Session } from '../../runtime/transaction/session.js';
 
 export type WriteSet = Address & Branded<'write set'>;
 

@@ -1,7 +1,7 @@
 import { MessageChannel, Worker, workerData } from 'node:worker_threads';
 import { type Endpoint, expose, type Remote, wrap } from 'comlink';
 import { LockpointError, messageOf } from '../errors.js';
-import { workerExecArgv } from './exec-argv.js';
+import { workerExecArgv } from '../exec-argv.js';
 import { type PackedError, packError, unpackError } from './messages.js';
 
 type Methods<Api> = { [Name in keyof Api]: (...args: never) => unknown };

@@ -10,7 +10,7 @@ import type { LogEnd } from '../log/log-reader.js';
 import { recover } from '../log/recovery.js';
 import { halt, throwIfHalted } from '../memory/halt.js';
 import { Heap } from '../memory/heap.js';
-import { Session } from '../session.js';
+import { Session } from '../transaction/session.js';
 import { serve } from './actor.js';
 
 class CheckpointerActor {

@@ -2,11 +2,11 @@ import { Piscina } from 'piscina';
 import type { HandleContents } from '../api/handle.js';
 import type { Config } from '../api/options.js';
 import { invalid, LockpointError, messageOf, overLimit, unknownName } from '../errors.js';
+import { workerExecArgv } from '../exec-argv.js';
 import { LogBuffer } from '../log/log-buffer.js';
 import { haltError } from '../memory/halt.js';
 import { Heap } from '../memory/heap.js';
 import { type Call, CallQueue } from './call-queue.js';
-import { workerExecArgv } from './exec-argv.js';
 import { Ledger, MAX_BATCH_CALLS } from './ledger.js';
 import {
   type Batch,

@@ -1,10 +1,10 @@
 // The code of a pool's worker: one connection, which runs each batch that it is sent.
 import { threadId } from 'node:worker_threads';
 import { Piscina } from 'piscina';
-import type { BaseConnection } from '../api/base-connection.js';
-import { connect } from '../api/connection.js';
 import { checkFinished, type Procedure } from '../api/procedure.js';
+import { connect } from '../connect.js';
 import { invalid, LockpointError, messageOf } from '../errors.js';
+import type { BaseConnection } from '../execution/base-connection.js';
 import { sleep } from '../memory/sleep.js';
 import { Ledger, type Packed, pack } from './ledger.js';
 import {

@@ -2,8 +2,8 @@ import { EventEmitter } from 'node:events';
 import type { Worker } from 'node:worker_threads';
 import type { Piscina } from 'piscina';
 import type { HandleContents } from '../api/handle.js';
-import { rescueTheDead } from '../api/rescue.js';
 import { LockpointError, messageOf } from '../errors.js';
+import { rescueTheDead } from '../execution/rescue.js';
 import { isBusy } from '../memory/vitals.js';
 import type { Ledger } from './ledger.js';
 

@@ -1,24 +1,15 @@
-import { loadProtocol } from '../transaction/protocol.js';
-import type { BaseConnection, Connection, FinishResult } from './base-connection.js';
-import { fromHandle, type Handle, type HandleContents } from './handle.js';
-import { HeapConnection } from './heap-connection.js';
-import { checkFinished } from './procedure.js';
-import { rescueTheDead } from './rescue.js';
+import type { Profile } from '../transaction/profiler.js';
+import type { Procedure } from './procedure.js';
 
-/** Joins the database that `handle` came from. */
-export async function attach(handle: Handle): Promise<Connection> {
-  return connect(fromHandle(handle));
-}
-
-export async function connect(
-  contents: HandleContents,
-  finishResult: FinishResult = checkFinished,
-): Promise<BaseConnection> {
-  const { backEnd } = contents;
-  rescueTheDead(contents);
-  if ('tables' in backEnd) {
-    const { EngineConnection } = await import('../engines/engine-connection.js');
-    return EngineConnection.open(contents, backEnd, finishResult);
-  }
-  return new HeapConnection(contents, await loadProtocol(backEnd), backEnd.settings, finishResult);
+/** One thread's way into a database. */
+export interface Connection {
+  /**
+   * Runs `body(tx, ...args)` as a transaction, as often as it takes to commit, and returns its
+   * result. It blocks the thread meanwhile. If `body` throws, nothing is changed.
+   */
+  transact<Args extends unknown[], Result>(body: Procedure<Args, Result>, ...args: Args): Result;
+  /** Where this connection's time has gone since the last call of this. */
+  profile(): Profile;
+  /** Frees this connection's place among the database's threads. */
+  close(): void;
 }

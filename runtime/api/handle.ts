@@ -1,14 +1,21 @@
 import { types } from 'node:util';
-import type { EngineChoice } from '../engines/engine.js';
 import { invalid, show } from '../errors.js';
 import type { LogSettings } from '../log/log-buffer.js';
-import type { CatalogEntry } from '../session.js';
+import type { TableDefinition } from '../storage/table-store.js';
 import type { ProtocolChoice } from '../transaction/protocol.js';
+import type { CatalogEntry } from '../transaction/session.js';
 
 declare const opaque: unique symbol;
 /** All that a thread needs to join a database. Pass it by `postMessage` or `workerData`. */
 export interface Handle {
   readonly [opaque]: true;
+}
+
+/** Which other database a thread is to use: a module whose default export is a `Connect`. */
+export interface EngineChoice<Settings = unknown> {
+  readonly module: string;
+  readonly settings: Settings;
+  readonly tables: readonly TableDefinition[];
 }
 
 /** A protocol on the heap, or another database. */

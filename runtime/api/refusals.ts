@@ -7,8 +7,6 @@ const SCAN_OPTIONS = ['from', 'to', 'limit', 'reverse'];
 export const ended = () =>
   invalid('this transaction has ended; tx and its tables cannot be kept for later');
 export const readOnlyViolation = () => invalid('a procedure declared readOnly cannot write');
-export const notOrdered = (table: string) =>
-  invalid(`table '${table}' is not ordered, so it has no scan`);
 export const withoutColumns = (table: string) =>
   invalid(`table '${table}' has no columns, so it has no rows to read into`);
 export const closed = (what: 'database' | 'connection') =>

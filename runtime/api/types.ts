@@ -1,11 +1,8 @@
 import type { Key } from '../storage/key.js';
 import type { Value } from '../storage/value.js';
+import type { Declare, KeyRange } from '../transaction/declare.js';
 
-/** Keys from `from`, inclusive, to `to`, exclusive. Either end may be left open. */
-export interface KeyRange {
-  from?: Key;
-  to?: Key;
-}
+export type { Declare, KeyRange };
 
 export interface ScanOptions extends KeyRange {
   /** At most this many rows: the first ones, or with `reverse` the last. */
@@ -48,12 +45,4 @@ export interface Table<V = Value> {
   readForUpdate(key: Key, row: V): boolean;
   /** `getMany` into `rows`, which is at least as long as `keys`. Says which keys were there. */
   readMany(keys: readonly Key[], rows: readonly V[]): boolean[];
-}
-
-/** Takes down what a procedure is going to touch. */
-export interface Declare {
-  read(table: string, key: Key): void;
-  /** Covers reading the key too. */
-  write(table: string, key: Key): void;
-  scan(table: string, range?: KeyRange): void;
 }

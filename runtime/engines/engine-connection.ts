@@ -1,7 +1,7 @@
-import { BaseConnection, type FinishResult } from '../api/base-connection.js';
 import type { HandleContents } from '../api/handle.js';
 import { declarationsOf, type Procedure } from '../api/procedure.js';
 import { timedOut } from '../api/refusals.js';
+import { BaseConnection, type FinishResult } from '../execution/base-connection.js';
 import type { Connect, Engine, EngineChoice } from './engine.js';
 import { EngineAttempt } from './engine-attempt.js';
 import { BoundTable, EngineTx } from './engine-tx.js';

@@ -1,16 +1,11 @@
-import {
-  checkScanOptions,
-  notOrdered,
-  readOnlyViolation,
-  withoutColumns,
-} from '../api/refusals.js';
+import { checkScanOptions, readOnlyViolation, withoutColumns } from '../api/refusals.js';
 import type { ScanOptions, Table, Tx } from '../api/types.js';
 import { checkArray, unknownName } from '../errors.js';
 import type { Heap } from '../memory/heap.js';
 import type { Key } from '../storage/key.js';
 import { RowFormat } from '../storage/row-format.js';
 import { RowLayout } from '../storage/row-layout.js';
-import type { TableDefinition } from '../storage/table-store.js';
+import { notOrdered, type TableDefinition } from '../storage/table-store.js';
 import { decodeValue, ValueEncoder } from '../storage/value.js';
 import type { EngineTable } from './engine.js';
 import type { EngineAttempt } from './engine-attempt.js';

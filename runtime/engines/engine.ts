@@ -1,14 +1,9 @@
+import type { EngineChoice } from '../api/handle.js';
 import { invalid, messageOf } from '../errors.js';
 import type { Key } from '../storage/key.js';
-import type { TableDefinition } from '../storage/table-store.js';
 import type { AbortReason } from '../transaction/step.js';
 
-/** Which other database a thread is to use: a module whose default export is a `Connect`. */
-export interface EngineChoice<Settings = unknown> {
-  readonly module: string;
-  readonly settings: Settings;
-  readonly tables: readonly TableDefinition[];
-}
+export type { EngineChoice };
 
 export type Connect<Settings> = (choice: EngineChoice<Settings>) => Promise<Engine>;
 

@@ -1,8 +1,8 @@
 import { NIL } from '../memory/heap.js';
-import type { Session } from '../session.js';
 import type { RecordRef } from '../storage/record.js';
 import type { TableStore } from '../storage/table-store.js';
 import { PRESENT, WRITE_LOGGED } from '../storage/version.js';
+import type { Session } from '../transaction/session.js';
 import { type Checkpoint, CheckpointWriter } from './checkpoint-file.js';
 import type { Disk } from './disk.js';
 import type { LogBuffer } from './log-buffer.js';

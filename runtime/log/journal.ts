@@ -1,7 +1,8 @@
 import { NIL } from '../memory/heap.js';
-import type { Session } from '../session.js';
 import { COMMIT_LOGGED, WRITE_LOGGED } from '../storage/version.js';
 import type { Access } from '../transaction/access.js';
+import type { Session } from '../transaction/session.js';
+import type { TransactionLog } from '../transaction/transaction.js';
 import type { LogBuffer } from './log-buffer.js';
 import { ABORT, BEGIN, COMMIT, RecordWriter } from './records.js';
 
@@ -17,7 +18,7 @@ const TIME_EVERY = 17;
  * stamps order a key's versions otherwise than commits do, the later commit names its write as
  * obsolete. So the log can be replayed by position, with no knowledge of the protocol.
  */
-export class Journal {
+export class Journal implements TransactionLog {
   readonly immediate: boolean;
   private readonly records: RecordWriter;
   private readonly obsolete: number[] = [];

@@ -1,5 +1,5 @@
 import { LockpointError } from '../errors.js';
-import type { Session } from '../session.js';
+import type { Session } from '../transaction/session.js';
 import { type Checkpoint, readCheckpoint } from './checkpoint-file.js';
 import type { Disk } from './disk.js';
 import { type LogEnd, readLog } from './log-reader.js';

@@ -1,4 +1,4 @@
-import { notOrdered } from '../api/refusals.js';
+import { invalid } from '../errors.js';
 import type { LockTable } from '../locks/lock-table.js';
 import type { Allocator } from '../memory/allocator.js';
 import { later, NO_STAMP, SharedStamp, type Stamp } from '../memory/clock.js';
@@ -29,6 +29,9 @@ export interface TableDefinition {
   readonly ordered: boolean;
   readonly columns?: Columns;
 }
+
+export const notOrdered = (table: string) =>
+  invalid(`table '${table}' is not ordered, so it has no scan`);
 
 export interface Bounds {
   readonly first: RecordRef;

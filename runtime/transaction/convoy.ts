@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { slotRegions } from '../memory/heap.js';
 import { sleep } from '../memory/sleep.js';
 import type { SlotId } from '../memory/slots.js';
-import type { Session } from '../session.js';
+import type { Session } from './session.js';
 
 const CORES = availableParallelism();
 /** A wait this long has put the thread to sleep. */

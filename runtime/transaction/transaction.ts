@@ -1,12 +1,9 @@
-import type { Declare } from '../api/types.js';
 import { invalid, overLimit, show } from '../errors.js';
 import { MAX_KEYS_PER_TRANSACTION } from '../limits.js';
-import type { Journal } from '../log/journal.js';
 import { after, NO_STAMP, type Stamp } from '../memory/clock.js';
 import { copyWords, NIL } from '../memory/heap.js';
 import { fenceLoads } from '../memory/latch.js';
 import { NOBODY, type SlotId } from '../memory/slots.js';
-import type { Session } from '../session.js';
 import { committedOf, type RecordRef } from '../storage/record.js';
 import type { TableStore } from '../storage/table-store.js';
 import { type Content, PRESENT, UNWRITTEN, type VersionRef } from '../storage/version.js';
@@ -19,11 +16,13 @@ import {
   sortByRecord,
   UNREAD,
 } from './access.js';
+import type { Declare } from './declare.js';
 import { Dependencies } from './dependencies.js';
 import { causeOf, rivalOf } from './doom.js';
 import { type PriorityGate, YIELDED } from './priority.js';
 import type { Protocol, ProtocolClass, Settings } from './protocol.js';
 import type { ScanPass } from './scan-pass.js';
+import type { Session } from './session.js';
 import { ABORT, type Cause, DONE, type Step, WAIT } from './step.js';
 
 /** The call has run for longer than it may. */
@@ -31,6 +30,15 @@ export const OVERDUE: Cause = { why: 'its time is up' };
 export const NO_ROOM: Cause = { reason: 'heap-full', why: 'the heap is full' };
 export const TOO_OLD: Cause = { reason: 'too-old', why: 'rows have gone that it could have seen' };
 const WAITED_TOO_LONG: Cause = { reason: 'lock-timeout', why: 'it has waited too long for {item}' };
+
+/** What a durable transaction tells the log. */
+export interface TransactionLog {
+  /** Whether it wants each write as it is made. */
+  readonly immediate: boolean;
+  update(access: Access): void;
+  commit(writes: readonly Access[]): void;
+  end(committed: boolean): void;
+}
 
 /** Operations between validations, at least. */
 const VALIDATE_EVERY = 256;
@@ -87,7 +95,7 @@ export class Transaction {
     readonly session: Session,
     ProtocolClass: ProtocolClass,
     settings: Settings,
-    private readonly journal?: Journal,
+    private readonly journal?: TransactionLog,
   ) {
     this.dependencies = new Dependencies(session.heap, session.slots, session.slot);
     this.protocol = new ProtocolClass(this, settings);

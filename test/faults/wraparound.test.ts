@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { attach } from '../../dist/index.js';
 import { chooseProtocol } from '../../dist/protocols/choose.js';
-import { openDatabase } from '../../dist/runtime/api/database.js';
 import { configure } from '../../dist/runtime/api/options.js';
+import { openDatabase } from '../../dist/runtime/database.js';
 import { everyProtocol, SMALL_HEAP, someOf } from '../support/database.js';
 import { onThreads } from '../support/threads.js';
 

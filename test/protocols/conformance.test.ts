@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { isAtLeast } from '../../dist/bench/protocol-names.js';
+import { isAtLeast } from '../../dist/bench/peers/protocol-names.js';
 import { everyVariant, openForTest, someOf } from '../support/database.js';
 import { onThreads } from '../support/threads.js';
 

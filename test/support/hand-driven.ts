@@ -1,14 +1,14 @@
 import { chooseProtocol } from '../../dist/protocols/choose.js';
-import { connect } from '../../dist/runtime/api/connection.js';
-import { createHeap } from '../../dist/runtime/api/database.js';
 import { configure } from '../../dist/runtime/api/options.js';
+import { connect } from '../../dist/runtime/connect.js';
+import { createHeap } from '../../dist/runtime/database.js';
 import { createDatabase, readCheckpoint } from '../../dist/runtime/log/checkpoint-file.js';
 import { writeCheckpoint } from '../../dist/runtime/log/checkpointer.js';
 import { LogBuffer } from '../../dist/runtime/log/log-buffer.js';
 import { LogWriter } from '../../dist/runtime/log/log-writer.js';
 import { recover } from '../../dist/runtime/log/recovery.js';
 import { Heap } from '../../dist/runtime/memory/heap.js';
-import { Session } from '../../dist/runtime/session.js';
+import { Session } from '../../dist/runtime/transaction/session.js';
 
 /** A durable database with one table, `t`, on any disk. The caller does its two actors' work. */
 export async function openByHand(disk, overrides = {}) {

@@ -1,5 +1,5 @@
 import { Heap } from '../../dist/runtime/memory/heap.js';
-import { Session } from '../../dist/runtime/session.js';
+import { Session } from '../../dist/runtime/transaction/session.js';
 import { range } from './database.js';
 
 /** Sessions on one new heap, for driving the runtime's parts by hand. */

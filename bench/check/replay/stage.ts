@@ -1,8 +1,8 @@
 import { NO_STAMP } from '../../../runtime/memory/clock.js';
 import { Heap, WORD_BYTES } from '../../../runtime/memory/heap.js';
 import { PAGE_WORDS } from '../../../runtime/memory/pages.js';
-import { Session } from '../../../runtime/session.js';
 import { loadProtocol, type ProtocolChoice } from '../../../runtime/transaction/protocol.js';
+import { Session } from '../../../runtime/transaction/session.js';
 import { Transaction } from '../../../runtime/transaction/transaction.js';
 import type { Operation } from '../schedule/schedule.js';
 import { COLUMNS, Player } from './player.js';

@@ -1,5 +1,5 @@
-import type { SteppedTransaction } from '../../../runtime/api/stepped-database.js';
 import { assert } from '../../../runtime/errors.js';
+import type { SteppedTransaction } from '../../../runtime/stepped/stepped-database.js';
 import { DATA, isWrite, type Operation, perform } from '../lists.js';
 import { Recent } from '../recent.js';
 import { DEADLINE_MS, RETRY_MS, type SiteId } from '../site.js';

@@ -5,8 +5,8 @@ import {
   receiveMessageOnPort,
   Worker,
 } from 'node:worker_threads';
-import { workerExecArgv } from '../../actors/exec-argv.js';
 import { LockpointError } from '../../errors.js';
+import { workerExecArgv } from '../../exec-argv.js';
 import { loadDriver } from '../engine.js';
 
 export interface RelayData {

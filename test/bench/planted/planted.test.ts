@@ -5,8 +5,8 @@ import { checkHistory } from '../../../dist/bench/check/index.js';
 import { Script } from '../../../dist/bench/check/replay/script.js';
 import { parseSchedule } from '../../../dist/bench/check/schedule/parse.js';
 import { STRESS_DATABASE, stress } from '../../../dist/bench/stress/stress.js';
-import { openDatabase } from '../../../dist/runtime/api/database.js';
 import { configure } from '../../../dist/runtime/api/options.js';
+import { openDatabase } from '../../../dist/runtime/database.js';
 import { LONG } from '../../support/extras.js';
 
 const planted = (fault) => ({

@@ -1,6 +1,4 @@
-import { Actor } from '../actors/actor.js';
-import type { CheckpointerActor } from '../actors/checkpointer-actor.js';
-import type { LogWriterActor } from '../actors/log-writer-actor.js';
+import type { HandleContents } from '../api/handle.js';
 import { mergeTables } from '../log/catalog.js';
 import {
   type Checkpoint,
@@ -14,15 +12,17 @@ import { LogBuffer, type LogSettings } from '../log/log-buffer.js';
 import { haltError, haltFor, isHalted } from '../memory/halt.js';
 import { Heap } from '../memory/heap.js';
 import type { TableDefinition } from '../storage/table-store.js';
-import type { HandleContents } from './handle.js';
+import { Actor } from './actor.js';
+import type { CheckpointerActor } from './checkpointer-actor.js';
+import type { LogWriterActor } from './log-writer-actor.js';
 
 /** A locked folder, and the two actors that keep a database in it. */
 export class DataFolder {
   private readonly writer = new Actor<LogWriterActor>(
-    new URL('../actors/log-writer-actor.js', import.meta.url),
+    new URL('./log-writer-actor.js', import.meta.url),
   );
   private readonly checkpointer = new Actor<CheckpointerActor>(
-    new URL('../actors/checkpointer-actor.js', import.meta.url),
+    new URL('./checkpointer-actor.js', import.meta.url),
   );
   private running: { heap: Heap; log: LogBuffer; ended: Promise<unknown> } | undefined;
   private closing = false;

@@ -1,8 +1,8 @@
-import type { Session } from '../session.js';
+import type { Declare } from '../api/types.js';
 import type { Key } from '../storage/key.js';
 import type { TableStore } from '../storage/table-store.js';
+import type { Session } from '../transaction/session.js';
 import type { Transaction } from '../transaction/transaction.js';
-import type { Declare } from './types.js';
 
 /** A prime, so that the sample does not keep step with a workload that goes round. */
 const TIME_EVERY = 17;

@@ -4,8 +4,8 @@ import { readFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { getSystemErrorMap } from 'node:util';
-import { invalid, messageOf } from '../runtime/errors.js';
-import { patiently } from '../runtime/log/disk.js';
+import { invalid, messageOf } from '../../runtime/errors.js';
+import { patiently } from '../../runtime/log/disk.js';
 
 /** The text of a file, or of standard input for `-`, however an editor saved it. */
 export async function readText(path: string): Promise<string> {

@@ -1,7 +1,7 @@
-import type { Isolation } from '../index.js';
-import { chooseProtocol, registrationOf } from '../protocols/choose.js';
-import { REGISTRY } from '../protocols/registry.js';
-import { PEERS } from './peers/peers.js';
+import type { Isolation } from '../../index.js';
+import { chooseProtocol, registrationOf } from '../../protocols/choose.js';
+import { REGISTRY } from '../../protocols/registry.js';
+import { PEERS } from './peers.js';
 
 const WEAKEST_FIRST: Isolation[] = ['none', 'read-committed', 'snapshot', 'serializable'];
 

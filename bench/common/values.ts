@@ -1,5 +1,5 @@
-import { invalid, oneOf, show } from '../runtime/errors.js';
-import type { Parameter, ParamValue } from '../workloads/workload.js';
+import { invalid, oneOf, show } from '../../runtime/errors.js';
+import type { Parameter, ParamValue } from '../../workloads/workload.js';
 
 export type Bounds = Pick<Parameter, 'min' | 'max' | 'whole'>;
 

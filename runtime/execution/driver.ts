@@ -1,3 +1,5 @@
+import { ended } from '../api/refusals.js';
+import type { ScanOptions, Tx } from '../api/types.js';
 import { throwIfHalted } from '../memory/halt.js';
 import { NOBODY, type SlotId } from '../memory/slots.js';
 import { SUSPICION_MS, type Vitals } from '../memory/vitals.js';
@@ -9,8 +11,6 @@ import type { ScanPass } from '../transaction/scan-pass.js';
 import { ABORT, type Cause, DONE, type Step } from '../transaction/step.js';
 import { OVERDUE, type Transaction } from '../transaction/transaction.js';
 import { scan } from './range-scan.js';
-import { ended } from './refusals.js';
-import type { ScanOptions, Tx } from './types.js';
 
 /** Unwinds a procedure. It is one kept object, since making an error costs more than a commit. */
 const ABORTED = new Error('the transaction has aborted and will run again; let this error pass');

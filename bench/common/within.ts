@@ -1,4 +1,4 @@
-import { LockpointError } from '../runtime/errors.js';
+import { LockpointError } from '../../runtime/errors.js';
 
 /** What `work` comes to, or TIMEOUT if it has hung. The caller then has to stop it. */
 export async function within<Result>(

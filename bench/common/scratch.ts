@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { attempt } from '../runtime/log/disk.js';
+import { attempt } from '../../runtime/log/disk.js';
 
 /** A new folder inside `parent`. Unless it is kept, it goes when the process exits, if not before. */
 export class ScratchFolder {

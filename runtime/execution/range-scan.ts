@@ -1,3 +1,5 @@
+import { checkScanOptions } from '../api/refusals.js';
+import type { ScanOptions } from '../api/types.js';
 import { NIL } from '../memory/heap.js';
 import type { Key } from '../storage/key.js';
 import { committedOf, type RecordRef } from '../storage/record.js';
@@ -6,8 +8,6 @@ import type { TableStore } from '../storage/table-store.js';
 import { PRESENT } from '../storage/version.js';
 import { ScanPass } from '../transaction/scan-pass.js';
 import type { Transaction } from '../transaction/transaction.js';
-import { checkScanOptions } from './refusals.js';
-import type { ScanOptions } from './types.js';
 
 /** `run` takes a pass's steps until it is done. */
 export function scan(

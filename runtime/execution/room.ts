@@ -4,7 +4,7 @@ import { BlockPool } from '../memory/block-pool.js';
 import { WORD_BYTES } from '../memory/heap.js';
 import { NOBODY, type SlotId } from '../memory/slots.js';
 import { SUSPICION_MS } from '../memory/vitals.js';
-import type { Session } from '../session.js';
+import type { Session } from '../transaction/session.js';
 
 /** With this share of the heap stranded, it is that and not the data that fills it. */
 const FRAGMENTED = 0.25;

@@ -1,12 +1,12 @@
+import type { Procedure } from '../api/procedure.js';
 import { HALT_STATE, isHalted, OUT_OF_STACK, throwIfHalted } from '../memory/halt.js';
 import { latchesHeld } from '../memory/latch.js';
-import type { Session } from '../session.js';
 import type { PriorityGate } from '../transaction/priority.js';
+import type { Session } from '../transaction/session.js';
 import { NO_ROOM, type Transaction } from '../transaction/transaction.js';
 import type { FinishResult } from './base-connection.js';
 import type { Driver } from './driver.js';
 import { Lookahead } from './lookahead.js';
-import type { Procedure } from './procedure.js';
 import { HeapTx } from './tx.js';
 
 /** What an attempt returns if it has aborted. The transaction's `cause` says why. */

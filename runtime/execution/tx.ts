@@ -1,11 +1,11 @@
+import { readOnlyViolation, withoutColumns } from '../api/refusals.js';
+import type { ScanOptions, Table, Tx } from '../api/types.js';
 import { checkArray } from '../errors.js';
 import type { Key } from '../storage/key.js';
 import { RowFormat } from '../storage/row-format.js';
 import type { RowLayout } from '../storage/row-layout.js';
 import type { TableStore } from '../storage/table-store.js';
 import type { Driver } from './driver.js';
-import { readOnlyViolation, withoutColumns } from './refusals.js';
-import type { ScanOptions, Table, Tx } from './types.js';
 
 /** Each attempt gets its own, which is how one that was kept too long is recognised. */
 export class HeapTx implements Tx {

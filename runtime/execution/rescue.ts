@@ -1,13 +1,13 @@
+import type { HandleContents } from '../api/handle.js';
 import { Journal } from '../log/journal.js';
 import { LogBuffer } from '../log/log-buffer.js';
 import { isHalted } from '../memory/halt.js';
 import { Heap } from '../memory/heap.js';
 import type { SlotId } from '../memory/slots.js';
 import { adoptTheDead } from '../memory/vitals.js';
-import { Session } from '../session.js';
 import { Dependencies } from '../transaction/dependencies.js';
 import { PriorityGate } from '../transaction/priority.js';
-import type { HandleContents } from './handle.js';
+import { Session } from '../transaction/session.js';
 
 /**
  * Rolls back the transactions of threads that have died, and frees their slots. Any thread does this

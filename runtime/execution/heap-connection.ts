@@ -1,3 +1,6 @@
+import type { HandleContents } from '../api/handle.js';
+import { declarationsOf, nameOf, type Procedure } from '../api/procedure.js';
+import { selfBlocked, timedOut } from '../api/refusals.js';
 import { Journal } from '../log/journal.js';
 import { LogBuffer } from '../log/log-buffer.js';
 import { isHalted } from '../memory/halt.js';
@@ -10,9 +13,6 @@ import { NO_ROOM, OVERDUE, Transaction } from '../transaction/transaction.js';
 import { Attempts, RETRY } from './attempt.js';
 import { BaseConnection, type FinishResult } from './base-connection.js';
 import { Driver, SELF_BLOCKED } from './driver.js';
-import type { HandleContents } from './handle.js';
-import { declarationsOf, nameOf, type Procedure } from './procedure.js';
-import { selfBlocked, timedOut } from './refusals.js';
 import { rescueTheDead } from './rescue.js';
 import { heapFull, makeRoom } from './room.js';
 

@@ -1,4 +1,7 @@
+import type { Table, Tx } from '../api/types.js';
 import { assert } from '../errors.js';
+import { Driver } from '../execution/driver.js';
+import { HeapTx } from '../execution/tx.js';
 import { MAX_THREADS } from '../limits.js';
 import { createDatabase, readCheckpoint } from '../log/checkpoint-file.js';
 import type { Disk } from '../log/disk.js';
@@ -7,14 +10,11 @@ import { LogBuffer } from '../log/log-buffer.js';
 import { LogWriter } from '../log/log-writer.js';
 import { recover } from '../log/recovery.js';
 import { Heap } from '../memory/heap.js';
-import { type CatalogEntry, Session } from '../session.js';
 import type { Key } from '../storage/key.js';
 import type { ProtocolClass, Settings } from '../transaction/protocol.js';
+import { type CatalogEntry, Session } from '../transaction/session.js';
 import { DONE } from '../transaction/step.js';
 import { Transaction } from '../transaction/transaction.js';
-import { Driver } from './driver.js';
-import { HeapTx } from './tx.js';
-import type { Table, Tx } from './types.js';
 
 export interface Storage {
   readonly disk: Disk;

@@ -1,27 +1,15 @@
+import type { Connection } from '../api/connection.js';
+import type { HandleContents } from '../api/handle.js';
+import { checkCallable, type Procedure } from '../api/procedure.js';
+import { closed } from '../api/refusals.js';
 import { invalid } from '../errors.js';
 import { throwIfHalted } from '../memory/halt.js';
 import { Heap } from '../memory/heap.js';
 import { sleep } from '../memory/sleep.js';
 import type { SlotId } from '../memory/slots.js';
-import { Session } from '../session.js';
 import type { Profile } from '../transaction/profiler.js';
+import { Session } from '../transaction/session.js';
 import { COMMITS, Counters, ROLLBACKS } from '../transaction/stats.js';
-import type { HandleContents } from './handle.js';
-import { checkCallable, type Procedure } from './procedure.js';
-import { closed } from './refusals.js';
-
-/** One thread's way into a database. */
-export interface Connection {
-  /**
-   * Runs `body(tx, ...args)` as a transaction, as often as it takes to commit, and returns its
-   * result. It blocks the thread meanwhile. If `body` throws, nothing is changed.
-   */
-  transact<Args extends unknown[], Result>(body: Procedure<Args, Result>, ...args: Args): Result;
-  /** Where this connection's time has gone since the last call of this. */
-  profile(): Profile;
-  /** Frees this connection's place among the database's threads. */
-  close(): void;
-}
 
 /** Vets a result, and may replace it, while the transaction can still be rolled back. */
 export type FinishResult = (result: unknown) => unknown;

@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { invalid } from '../../runtime/errors.js';
-import { appendText, readText, replaceText } from '../files.js';
+import { appendText, readText, replaceText } from '../common/files.js';
 import { renderReport } from '../report/render.js';
-import { formatCsv } from './csv.js';
-import { ownDigest, workloadDigest } from './digest.js';
-import type { Sweep } from './result.js';
-import type { LoadedWorkload } from './sources.js';
-import type { Entry, Heading } from './sweep.js';
+import { formatCsv } from '../sweep/csv.js';
+import { ownDigest, workloadDigest } from '../sweep/digest.js';
+import type { Sweep } from '../sweep/result.js';
+import type { LoadedWorkload } from '../sweep/sources.js';
+import type { Entry, Heading } from '../sweep/sweep.js';
 
 /** What has to be the same for a sweep to go on from another. */
 const basisOf = ({

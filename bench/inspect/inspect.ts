@@ -1,20 +1,20 @@
-import { invalid } from '../runtime/errors.js';
-import { type Checkpoint, readCheckpoint } from '../runtime/log/checkpoint-file.js';
-import { FolderDisk } from '../runtime/log/disk.js';
-import { FORMAT_VERSION } from '../runtime/log/frames.js';
-import { type LogRecord, UPDATE, WRITE } from '../runtime/log/records.js';
+import { invalid } from '../../runtime/errors.js';
+import { type Checkpoint, readCheckpoint } from '../../runtime/log/checkpoint-file.js';
+import { FolderDisk } from '../../runtime/log/disk.js';
+import { FORMAT_VERSION } from '../../runtime/log/frames.js';
+import { type LogRecord, UPDATE, WRITE } from '../../runtime/log/records.js';
 import {
   type LoggedTransaction,
   readTransactions,
   toRedo,
   toUndo,
-} from '../runtime/log/recovery.js';
-import { Heap } from '../runtime/memory/heap.js';
-import { decodeKey, type Key } from '../runtime/storage/key.js';
-import { RowFormat } from '../runtime/storage/row-format.js';
-import { RowLayout } from '../runtime/storage/row-layout.js';
-import type { TableDefinition } from '../runtime/storage/table-store.js';
-import { decodeSavedValue } from '../runtime/storage/value-format.js';
+} from '../../runtime/log/recovery.js';
+import { Heap } from '../../runtime/memory/heap.js';
+import { decodeKey, type Key } from '../../runtime/storage/key.js';
+import { RowFormat } from '../../runtime/storage/row-format.js';
+import { RowLayout } from '../../runtime/storage/row-layout.js';
+import type { TableDefinition } from '../../runtime/storage/table-store.js';
+import { decodeSavedValue } from '../../runtime/storage/value-format.js';
 
 const TYPE_NAMES = ['', 'begin', 'write', 'write', 'commit', 'abort'];
 
