@@ -2,9 +2,11 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, readFileSync, rmSync } from 'node:fs';
 import { buildSync } from 'esbuild';
+import { bindImports } from './bind-imports.js';
 
 rmSync('dist', { recursive: true, force: true });
 if (spawnSync('tsc', { shell: true, stdio: 'inherit' }).status !== 0) process.exit(1);
+for (const folder of ['dist/runtime', 'dist/protocols']) bindImports(folder);
 chmodSync('dist/bench/cli/main.js', 0o755);
 
 // A report holds its own script, with the charting libraries in it, and so their notices too.

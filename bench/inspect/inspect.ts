@@ -9,7 +9,7 @@ import {
   toRedo,
   toUndo,
 } from '../../runtime/log/recovery.js';
-import { Heap } from '../../runtime/memory/heap.js';
+import { Heap, WORD_BYTES } from '../../runtime/memory/heap.js';
 import { decodeKey, type Key } from '../../runtime/storage/key.js';
 import { RowFormat } from '../../runtime/storage/row-format.js';
 import { RowLayout } from '../../runtime/storage/row-layout.js';
@@ -115,7 +115,9 @@ function decoderFor({ columns }: TableDefinition): (words: Int32Array, at: numbe
   if (!columns) return decodeSavedValue;
   const format = new RowFormat(new Heap(new SharedArrayBuffer(0)), RowLayout.of(columns));
   return (words, at) => {
-    format.buffer.set(words.subarray(at, at + format.payloadWords));
-    return format.load();
+    const start = words.byteOffset + at * WORD_BYTES;
+    return format.fromBytes(
+      new Uint8Array(words.buffer, start, format.layout.sizeWords * WORD_BYTES),
+    );
   };
 }

@@ -24,7 +24,7 @@ for (let i = 0; i < LARGE; i++) table.find(key.set(i));
 
 const document = { id: 7, name: 'Ada Lovelace', tags: ['a', 'b'], balance: 12.5 };
 const encoder = new ValueEncoder();
-const encoded = Buffer.from(encoder.encode(document));
+const encoded = Buffer.from(encoder.encode(document).bytes);
 
 const log = new LogBuffer(heap, {
   buffer: LogBuffer.allocate(),
@@ -37,12 +37,12 @@ const write = new Access(table);
 write.record = table.find(key.set(0));
 write.draft = store.newDraft(table, write.record);
 table.format.encode('x'.repeat(100));
-store.fill(table, write.draft, true);
+store.fill(table, write.draft);
 
 let next = 1;
 function lookUp(rows: number): void {
   next = (Math.imul(next, 1_664_525) + 1_013_904_223) | 0;
-  table.find(key.set((next >>> 8) & (rows - 1)));
+  table.lookUp((next >>> 8) & (rows - 1), key);
 }
 
 const PRIMITIVES: Record<string, () => unknown> = {

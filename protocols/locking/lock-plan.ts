@@ -2,8 +2,8 @@ import type { LockRef } from '../../runtime/locks/lock-queue.js';
 import { combine, type LockMode, NO_LOCK, SHARED } from '../../runtime/locks/modes.js';
 import { NIL } from '../../runtime/memory/heap.js';
 import { gapLockOf } from '../../runtime/storage/gap.js';
+import type { OrderedList } from '../../runtime/storage/ordered-list.js';
 import { lockOf, type RecordRef } from '../../runtime/storage/record.js';
-import type { SkipList } from '../../runtime/storage/skip-list.js';
 import { type Access, AccessSet } from '../../runtime/transaction/access.js';
 import type { Session } from '../../runtime/transaction/session.js';
 import type { Footprint } from './footprint.js';
@@ -35,7 +35,7 @@ export class LockPlan {
       const bounds = table.bounds(encoded, from, to);
       if (bounds === undefined) continue;
       named.findOrAdd(table, bounds.first);
-      ends.set(bounds.first, this.furthest(table.list as SkipList, bounds.first, bounds.end));
+      ends.set(bounds.first, this.furthest(table.list as OrderedList, bounds.first, bounds.end));
     }
     for (let i = 0; i < named.count; i++) this.stops.push(named.at(i));
     this.stops.sort(inLockOrder);
@@ -67,7 +67,7 @@ export class LockPlan {
         yield { lock: lockOf(first), mode };
         continue;
       }
-      const list = table.list as SkipList;
+      const list = table.list as OrderedList;
       for (let record = first; record !== end; record = list.next(record)) {
         if (stops[next]?.record === record) next++;
         end = this.furthest(list, record, end);
@@ -81,7 +81,7 @@ export class LockPlan {
   }
 
   /** `end`, or the end of the range that starts at `record` if that is further on. */
-  private furthest(list: SkipList, record: RecordRef, end: RecordRef): RecordRef {
+  private furthest(list: OrderedList, record: RecordRef, end: RecordRef): RecordRef {
     const other = this.ends.get(record) ?? end;
     return end !== NIL && list.precedes(end, other) ? other : end;
   }

@@ -1,6 +1,6 @@
 import { after, later, NO_STAMP, type Stamp } from '../../runtime/memory/clock.js';
 import { NIL } from '../../runtime/memory/heap.js';
-import { fenceLoads } from '../../runtime/memory/latch.js';
+import { fenceLoads } from '../../runtime/memory/ordering.js';
 import { committedOf } from '../../runtime/storage/record.js';
 import { type Access, OUTDATED, UNREAD } from '../../runtime/transaction/access.js';
 import { DONE, type Step } from '../../runtime/transaction/step.js';

@@ -68,7 +68,7 @@ export class WriteSets {
       this.session.clock.tick();
     }
     unlatch(words, shared + LATCH);
-    this.session.garbage.retire(own, words[own + COUNT]);
+    this.session.garbage.retire(own);
     this.own = NIL;
   }
 

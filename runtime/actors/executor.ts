@@ -46,6 +46,7 @@ export default function execute(batch: Batch | null): Uint8Array | Greeting | un
     if (!ledger.record(outcome, failed)) return outcome as Uint8Array;
     at = end;
   }
+  connection.startSync();
   return undefined;
 }
 

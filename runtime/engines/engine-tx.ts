@@ -26,7 +26,7 @@ export class BoundTable {
   }
 
   encode(value: unknown): Uint8Array {
-    return this.rows ? this.rows.toBytes(value) : valueEncoder.encode(value);
+    return this.rows ? this.rows.toBytes(value) : valueEncoder.encode(value).bytes;
   }
 
   decode(bytes: Uint8Array): unknown {

@@ -12,6 +12,13 @@ import { HeapTx } from './tx.js';
 /** What an attempt returns if it has aborted. The transaction's `cause` says why. */
 export const RETRY = Symbol('retry');
 
+/** A spread call costs as much as a read does. */
+function call(body: Procedure<unknown[]>, tx: HeapTx, args: unknown[]): unknown {
+  if (args.length === 1) return body(tx, args[0]);
+  if (args.length === 2) return body(tx, args[0], args[1]);
+  return args.length === 0 ? body(tx) : body(tx, ...args);
+}
+
 /** Runs a procedure once, from begin to commit or rollback. */
 export class Attempts {
   private readonly txn: Transaction;
@@ -74,7 +81,7 @@ export class Attempts {
     driver.current = tx;
     vitals.safe();
     try {
-      const returned = body(tx, ...args);
+      const returned = call(body as Procedure<unknown[]>, tx, args);
       driver.current = undefined;
       return this.finishResult(returned);
     } finally {

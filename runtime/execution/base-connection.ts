@@ -69,6 +69,9 @@ export abstract class BaseConnection implements Connection {
     }
   }
 
+  /** Gets the disk going on what has committed, for whoever is about to wait for it. */
+  startSync(): void {}
+
   profile(): Profile {
     return this.session.profiler.take();
   }

@@ -51,7 +51,7 @@ export class Driver {
     if (--this.untilAudit <= 0) this.audit();
   }
 
-  read(table: TableStore, key: unknown, target: Int32Array, forUpdate: boolean): boolean {
+  read(table: TableStore, key: unknown, target: BigInt64Array, forUpdate: boolean): boolean {
     this.vitals.busy();
     try {
       return this.readAccess(this.txn.access(table, key), target, forUpdate);
@@ -109,7 +109,7 @@ export class Driver {
     session.profiler.blame(access.table.definition.name, access.table.keyOf(access.record));
   }
 
-  private readAccess(access: Access, target: Int32Array, forUpdate: boolean): boolean {
+  private readAccess(access: Access, target: BigInt64Array, forUpdate: boolean): boolean {
     for (;;) {
       const step = this.txn.read(access, target, forUpdate);
       if (step === DONE) return this.txn.found;

@@ -96,6 +96,11 @@ export class HeapConnection extends BaseConnection {
     vitals.safe();
   }
 
+  override startSync(): void {
+    const log = this.syncLog;
+    if (log && log.durable < log.appended) log.callWriter();
+  }
+
   /** Whatever a call saw, be it for a result or for an error, was logged before it saw it. */
   protected override awaitDisk(): void {
     const log = this.syncLog;

@@ -1,6 +1,5 @@
 import type { Declare } from '../api/types.js';
 import type { Key } from '../storage/key.js';
-import type { TableStore } from '../storage/table-store.js';
 import type { Session } from '../transaction/session.js';
 import type { Transaction } from '../transaction/transaction.js';
 
@@ -9,8 +8,6 @@ const TIME_EVERY = 17;
 
 /** Warms the cache for a procedure's declared keys, so that their misses overlap as in `getMany`. */
 export class Lookahead {
-  private name: string | undefined = undefined;
-  private table: TableStore | undefined = undefined;
   private readonly declare: Declare;
   private untilTimed = TIME_EVERY;
 
@@ -40,11 +37,7 @@ export class Lookahead {
 
   private add(name: string, key: Key): void {
     const { prefetcher } = this.session;
-    if (name !== this.name) {
-      this.table = this.session.table(name);
-      this.name = name;
-    }
-    prefetcher.add(this.table as TableStore, key);
+    prefetcher.add(this.session.table(name), key);
     if (prefetcher.full) prefetcher.run();
   }
 }

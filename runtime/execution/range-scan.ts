@@ -2,8 +2,8 @@ import { checkScanOptions } from '../api/refusals.js';
 import type { ScanOptions } from '../api/types.js';
 import { NIL } from '../memory/heap.js';
 import type { Key } from '../storage/key.js';
+import type { OrderedList } from '../storage/ordered-list.js';
 import { committedOf, type RecordRef } from '../storage/record.js';
-import type { SkipList } from '../storage/skip-list.js';
 import type { TableStore } from '../storage/table-store.js';
 import { PRESENT } from '../storage/version.js';
 import { ScanPass } from '../transaction/scan-pass.js';
@@ -50,7 +50,7 @@ function stepBack(
   const { records, versions } = txn.session;
   let record = end;
   for (let left = count; record !== first && (left > 0 || !records.hold(record)); ) {
-    record = (table.list as SkipList).before(record);
+    record = (table.list as OrderedList).before(record);
     const draft = txn.accesses.find(record)?.draft ?? NIL;
     if (versions.content(draft || committedOf(record)) === PRESENT) left--;
   }

@@ -78,11 +78,11 @@ class HeapTable<V> implements Table<V> {
   }
 
   read(key: Key, row: V): boolean {
-    return this.#read(key, this.#layout().requireCells(row).words, false);
+    return this.#read(key, this.#layout().requireCells(row).longs, false);
   }
 
   readForUpdate(key: Key, row: V): boolean {
-    return this.#read(key, this.#layout().requireCells(row).words, true);
+    return this.#read(key, this.#layout().requireCells(row).longs, true);
   }
 
   readMany(keys: readonly Key[], rows: readonly V[]): boolean[] {
@@ -113,7 +113,7 @@ class HeapTable<V> implements Table<V> {
     return results;
   }
 
-  #read(key: Key, target: Int32Array, forUpdate: boolean): boolean {
+  #read(key: Key, target: BigInt64Array, forUpdate: boolean): boolean {
     this.#driver.admit(this.#tx);
     return this.#driver.read(this.#store, key, target, forUpdate);
   }

@@ -1,5 +1,6 @@
 import { type Address, type Branded, GLOBAL, type Heap, NIL } from '../memory/heap.js';
 import { latch, unlatch } from '../memory/latch.js';
+import { load } from '../memory/ordering.js';
 import type { SlotId } from '../memory/slots.js';
 import { compatible, type LockMode, NO_LOCK } from './modes.js';
 
@@ -45,7 +46,7 @@ export class LockQueues {
   }
 
   isFree(lock: LockRef): boolean {
-    return Atomics.load(this.words, lock) === NIL;
+    return load(this.words, lock) === NIL;
   }
 
   takeAlone(request: RequestRef): boolean {

@@ -1,5 +1,6 @@
 import type { Allocator } from '../memory/allocator.js';
 import { type Heap, NIL, slotRegions } from '../memory/heap.js';
+import { load } from '../memory/ordering.js';
 import type { SlotId, Slots } from '../memory/slots.js';
 import { LockQueues, type LockRef, REQUEST_WORDS, type RequestRef } from './lock-queue.js';
 import { combine, covers, type LockMode, NO_LOCK } from './modes.js';
@@ -45,10 +46,7 @@ export class LockTable {
       this.remember(request);
       return true;
     }
-    queues.open(lock);
-    const granted = this.join(request, mode);
-    queues.close(lock);
-    return granted;
+    return this.queueUp(request, mode);
   }
 
   /** Weakens a held lock to `mode`, which releases it if that is NO_LOCK. */
@@ -71,7 +69,8 @@ export class LockTable {
         requests = this.queues.sibling(request);
         this.release(request);
       }
-      requests = Atomics.exchange(words, own + INHERITED, NIL) as RequestRef;
+      if (load(words, own + INHERITED) !== NIL)
+        requests = Atomics.exchange(words, own + INHERITED, NIL) as RequestRef;
     }
   }
 
@@ -150,6 +149,14 @@ export class LockTable {
     this.queues.unlatch(lock);
   }
 
+  private queueUp(fresh: RequestRef, mode: LockMode): boolean {
+    const lock = this.queues.lockOf(fresh);
+    this.queues.open(lock);
+    const granted = this.join(fresh, mode);
+    this.queues.close(lock);
+    return granted;
+  }
+
   /** Queues `fresh`, or frees it in favour of a request already there. Says if `mode` is held. */
   private join(fresh: RequestRef, mode: LockMode): boolean {
     const { queues } = this;
@@ -182,14 +189,16 @@ export class LockTable {
   }
 
   private release(request: RequestRef): void {
+    if (!this.queues.dropAlone(request)) this.leaveQueue(request);
+    this.allocator.free(request);
+  }
+
+  private leaveQueue(request: RequestRef): void {
     const { queues } = this;
     const lock = queues.lockOf(request);
-    if (!queues.dropAlone(request)) {
-      queues.open(lock);
-      if (queues.find(lock, this.self) === request) this.weaken(request, NO_LOCK);
-      queues.close(lock);
-    }
-    this.allocator.free(request);
+    queues.open(lock);
+    if (queues.find(lock, this.self) === request) this.weaken(request, NO_LOCK);
+    queues.close(lock);
   }
 
   private weaken(request: RequestRef, mode: LockMode): void {

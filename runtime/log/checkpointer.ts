@@ -85,12 +85,15 @@ function forEachRecord(
 ): void {
   const { epochs, horizons, key } = session;
   const { list } = table;
-  const renewEpoch = () => {
-    epochs.leave();
+  const enterEpoch = () => {
     epochs.enter();
     horizons.reset();
   };
-  renewEpoch();
+  const renewEpoch = () => {
+    epochs.leave();
+    enterEpoch();
+  };
+  enterEpoch();
   try {
     if (!list) {
       for (const shard of table.shards()) {

@@ -1,11 +1,13 @@
 import { LockpointError } from '../errors.js';
 import { MAX_THREADS, MAX_VALUE_BYTES } from '../limits.js';
+import { copyWords } from '../memory/copy.js';
 import { throwIfHalted } from '../memory/halt.js';
 import { GLOBAL, type Heap, slotRegions, WORD_BYTES } from '../memory/heap.js';
 import { latch, unlatch } from '../memory/latch.js';
+import { load } from '../memory/ordering.js';
 import { type SlotId, Slots } from '../memory/slots.js';
 import { SUSPICION_MS } from '../memory/vitals.js';
-import { copyRun, type WordBuffer } from '../storage/word-buffer.js';
+import type { WordBuffer } from '../storage/word-buffer.js';
 
 export type Durability = 'sync' | 'async';
 export type Logging = 'deferred' | 'immediate';
@@ -90,7 +92,7 @@ export class LogBuffer {
   open(): void {
     const { words } = this;
     for (;;) {
-      const progress = Atomics.load(words, PROGRESS);
+      const progress = load(words, PROGRESS);
       throwIfHalted(words);
       latch(words, LATCH);
       if (words[FILL] < FULL_WORDS && words[SEALED] === 0) return;
@@ -104,12 +106,18 @@ export class LogBuffer {
   /** Appends `records`, which it empties, and lets the latch go. */
   close(records: WordBuffer): void {
     const { words } = this;
-    copyRun(records.words, 0, this.halves, words[HALF] * HALF_WORDS + words[FILL], records.length);
+    copyWords(
+      records.words,
+      0,
+      this.halves,
+      words[HALF] * HALF_WORDS + words[FILL],
+      records.length,
+    );
     words[FILL] += records.length;
     this.doubles[APPENDED] += records.length * WORD_BYTES;
     records.length = 0;
     unlatch(words, LATCH);
-    if (Atomics.load(words, WRITER_STATE) !== IDLE) return;
+    if (load(words, WRITER_STATE) !== IDLE) return;
     if (Atomics.compareExchange(words, WRITER_STATE, IDLE, ASLEEP) === IDLE)
       Atomics.notify(words, WRITER_STATE);
   }

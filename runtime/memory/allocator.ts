@@ -66,6 +66,19 @@ export class Allocator {
     return this.tryAllocate(sizeWords) || this.takeFromReserve(sizeWords) || this.fail();
   }
 
+  /** A block for lasting data that is worth some of the reserve, but not half of it; or NIL. */
+  scrape(sizeWords: number): Address {
+    const block = this.tryAllocate(sizeWords);
+    return block === NIL && this.pool.pages.isReserveHalfFree()
+      ? this.takeFromReserve(sizeWords)
+      : block;
+  }
+
+  sizeOf(block: Address): number {
+    const sizeClass = this.pool.classOf(block);
+    return sizeClass < 0 ? -sizeClass * PAGE_WORDS : CLASS_WORDS[sizeClass];
+  }
+
   isReserve(block: Address): boolean {
     return block >= this.pool.pages.reserveStart;
   }
@@ -75,27 +88,22 @@ export class Allocator {
    * once the heap has room again, but not at the cost of half the reserve.
    */
   keep(block: Address): void {
-    const sizeClass = this.pool.classOf(block);
-    this.free(this.allocate(CLASS_WORDS[sizeClass] ?? -sizeClass * PAGE_WORDS));
+    this.free(this.allocate(this.sizeOf(block)));
     if (!this.pool.pages.isReserveHalfFree()) this.fail();
   }
 
   /** Frees a block that no other thread can reach. Any other goes through `Garbage.retire`. */
   free(block: Address): void {
-    const { words, pool } = this;
-    const sizeClass = pool.classOf(block);
-    if (sizeClass < 0) {
-      pool.giveBackRun(block);
-    } else if (this.isReserve(block)) {
-      pool.giveBack(block, 1);
-    } else {
-      const list = this.lists + sizeClass * LIST_WORDS;
-      words[block] = words[list + FIRST];
-      words[list + FIRST] = block;
-      if (++words[list + SURPLUS] < 2 * BATCH[sizeClass]) return;
-      words[list + FIRST] = pool.giveBack(block, BATCH[sizeClass]);
-      words[list + SURPLUS] -= BATCH[sizeClass];
+    const { words } = this;
+    const sizeClass = this.pool.classOf(block);
+    if (sizeClass < 0 || this.isReserve(block)) {
+      this.giveBack(block, sizeClass);
+      return;
     }
+    const list = this.lists + sizeClass * LIST_WORDS;
+    words[block] = words[list + FIRST];
+    words[list + FIRST] = block;
+    if (++words[list + SURPLUS] >= 2 * BATCH[sizeClass]) this.shed(list, BATCH[sizeClass]);
   }
 
   /** Hands a slot's free blocks to the pool, for other threads and other sizes. */
@@ -112,6 +120,17 @@ export class Allocator {
   fail(): never {
     this.exhausted = true;
     throw OUT_OF_MEMORY;
+  }
+
+  private giveBack(block: Address, sizeClass: number): void {
+    if (sizeClass < 0) this.pool.giveBackRun(block);
+    else this.pool.giveBack(block, 1);
+  }
+
+  private shed(list: number, count: number): void {
+    const { words } = this;
+    words[list + FIRST] = this.pool.giveBack(words[list + FIRST] as Address, count);
+    words[list + SURPLUS] -= count;
   }
 
   private takeFromReserve(sizeWords: number): Address {

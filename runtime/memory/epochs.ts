@@ -1,6 +1,6 @@
 import { throwIfHalted } from './halt.js';
 import { type Branded, GLOBAL, type Heap, slotRegions } from './heap.js';
-import { fenceSwap } from './latch.js';
+import { fenceSwap, load, storeLast } from './ordering.js';
 import { sleep } from './sleep.js';
 import { NOBODY, type SlotId, type Slots } from './slots.js';
 import { haltIfDiedBusy } from './vitals.js';
@@ -46,7 +46,7 @@ export class Epochs {
   }
 
   get now(): Epoch {
-    return Atomics.load(this.words, CURRENT) as Epoch;
+    return load(this.words, CURRENT) as Epoch;
   }
 
   /** One that is inside already stays where it was, as a dead thread's slot has to. */
@@ -61,8 +61,9 @@ export class Epochs {
     fenceSwap(words, this.own + ENTERED);
   }
 
+  /** Call it only from inside, or it may undo a seizure. */
   leave(): void {
-    Atomics.store(this.words, this.own + ENTERED, IDLE);
+    storeLast(this.words, this.own + ENTERED, IDLE);
   }
 
   /** Starts a grace period, which is over once the epoch returned has no straggler. */

@@ -66,9 +66,9 @@ export class Garbage<Suspect extends Address = Address> {
   }
 
   /** Frees a block after a grace period. No transaction that starts from now on may reach it. */
-  retire(block: Address, sizeWords = 0): void {
+  retire(block: Address): void {
     this.push(this.own + RETIRED, block);
-    this.debt += 1 + Math.floor(sizeWords / WORDS_PER_DEBT);
+    this.debt += 1 + ((this.allocator.sizeOf(block) / WORDS_PER_DEBT) | 0);
   }
 
   /** Has the sweeper look at a record later. It must be on no other list. */

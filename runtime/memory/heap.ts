@@ -86,19 +86,8 @@ export class Heap {
   }
 }
 
-/** A loop, because `TypedArray.set` needs a subarray, which costs more than a short row does. */
-export function copyWords(
-  from: Int32Array,
-  fromAt: number,
-  to: Int32Array,
-  toAt: number,
-  count: number,
-): void {
-  for (let i = 0; i < count; i++) to[toAt + i] = from[fromAt + i];
-}
-
 export function wordsFor(lengthBytes: number): number {
-  return Math.ceil(lengthBytes / WORD_BYTES);
+  return (lengthBytes + WORD_BYTES - 1) >> 2;
 }
 
 export function roundUpToEven(sizeWords: number): number {

@@ -1,5 +1,6 @@
 import { type Epoch, type Epochs, isNoLater } from './epochs.js';
 import { GLOBAL, type Heap, slotRegions } from './heap.js';
+import { load } from './ordering.js';
 import type { SlotId, Slots } from './slots.js';
 
 /** Tables share this many horizons. Those that share one hold back each other's tombstones. */
@@ -102,7 +103,7 @@ export class Horizons {
       horizon !== ALL && horizon !== epochs.entered && !isNoLater(horizon as Epoch, epochs.now);
     Atomics.store(words, this.own + group, isAncient ? ALL : horizon);
     this.raised |= 1 << group;
-    const mark = Atomics.load(words, GLOBAL.horizons + group) as Epoch;
+    const mark = load(words, GLOBAL.horizons + group) as Epoch;
     if (mark !== NONE && isNoLater(epochs.entered, mark) && isNoLater(mark, epochs.now))
       this.bypassed = true;
   }

@@ -1,4 +1,5 @@
 import { throwIfHalted } from './halt.js';
+import { fenceSwap, load } from './ordering.js';
 import { haltIfDiedBusy, SUSPICION_MS } from './vitals.js';
 
 // A latch is one word that guards a few instructions' work. It is never held across a protocol's
@@ -16,7 +17,9 @@ export const latchesHeld = new Int32Array(1);
 
 /** Throws if the database has halted, since the holder may then never let go. */
 export function latch(words: Int32Array, at: number): void {
-  if (!tryLatch(words, at)) latchSlowly(words, at);
+  if (Atomics.compareExchange(words, at, FREE, HELD) !== FREE) awaitLatch(words, at);
+  fenceSwap(words, at);
+  latchesHeld[0]++;
 }
 
 export function tryLatch(words: Int32Array, at: number): boolean {
@@ -32,37 +35,16 @@ export function unlatch(words: Int32Array, at: number): void {
 }
 
 export function isLatched(words: Int32Array, at: number): boolean {
-  return Atomics.load(words, at) !== FREE;
+  return load(words, at) !== FREE;
 }
 
-function latchSlowly(words: Int32Array, at: number): void {
+function awaitLatch(words: Int32Array, at: number): void {
   for (let spin = 0; spin < SPINS; spin++) {
-    if (!isLatched(words, at) && tryLatch(words, at)) return;
+    if (!isLatched(words, at) && Atomics.compareExchange(words, at, FREE, HELD) === FREE) return;
   }
   while (Atomics.exchange(words, at, CONTENDED) !== FREE) {
     if (Atomics.wait(words, at, CONTENDED, SUSPICION_MS) !== 'timed-out') continue;
     haltIfDiedBusy(words);
     throwIfHalted(words);
   }
-  fenceSwap(words, at);
-  latchesHeld[0]++;
-}
-
-const LOADS_STAY_IN_ORDER = process.arch === 'x64';
-const scratch = new Int32Array(new SharedArrayBuffer(4));
-
-/**
- * Keeps the plain loads before it ahead of the atomic load after it, which a reader that takes no
- * latch depends on. x86 does so unasked; elsewhere an atomic write in between does.
- */
-export function fenceLoads(): void {
-  if (!LOADS_STAY_IN_ORDER) Atomics.add(scratch, 0, 0);
-}
-
-/**
- * Keeps the plain accesses after it behind the store of an atomic swap of this word. Older ARM cores
- * swap with a load and a store, and order only the load.
- */
-export function fenceSwap(words: Int32Array, at: number): void {
-  if (!LOADS_STAY_IN_ORDER) Atomics.load(words, at);
 }

@@ -2,6 +2,7 @@ import { overLimit } from '../errors.js';
 import { MAX_THREADS } from '../limits.js';
 import type { Stamp } from './clock.js';
 import { type Branded, GLOBAL, type Heap, slotRegions } from './heap.js';
+import { load } from './ordering.js';
 
 /** A thread's place in the heap. It also names the one transaction that the thread is running. */
 export type SlotId = Branded<'slot'>;
@@ -44,11 +45,11 @@ export class Slots {
 
   /** Every slot in use is below this. */
   get count(): number {
-    return Atomics.load(this.words, HIGH_WATER);
+    return load(this.words, HIGH_WATER);
   }
 
   get closed(): boolean {
-    return Atomics.load(this.words, CLOSED) !== 0;
+    return load(this.words, CLOSED) !== 0;
   }
 
   close(): void {

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { invalid, type LockpointError, show, unknownName } from '../errors.js';
-import { WORD_BYTES } from '../memory/heap.js';
-import { hasLoneSurrogate } from './value.js';
+import { roundUpToEven, WORD_BYTES } from '../memory/heap.js';
+import { hasLoneSurrogate, readText } from './text.js';
 
 /** `string(n)` holds up to n bytes of UTF-8; `bytes(n)` holds exactly n bytes. */
 export type ColumnType =
@@ -17,15 +17,18 @@ export type Columns = Readonly<Record<string, ColumnType>>;
 
 /** The memory of one row, private to a thread. */
 export class Cells {
-  readonly words: Int32Array;
+  readonly longs: BigInt64Array;
   readonly view: DataView;
   readonly bytes: Buffer;
+  /** The views that `bytes` columns have given out, by the columns' places. */
+  readonly parts: (Uint8Array | undefined)[] = [];
 
-  constructor(sizeWords: number) {
-    const buffer = new ArrayBuffer(sizeWords * WORD_BYTES);
-    this.words = new Int32Array(buffer);
+  constructor(readonly layout: { readonly sizeWords: number }) {
+    const { sizeWords } = layout;
+    const buffer = new ArrayBuffer(roundUpToEven(sizeWords) * WORD_BYTES);
+    this.longs = new BigInt64Array(buffer);
     this.view = new DataView(buffer);
-    this.bytes = Buffer.from(buffer);
+    this.bytes = Buffer.from(buffer, 0, sizeWords * WORD_BYTES);
   }
 }
 
@@ -41,13 +44,13 @@ const SIZED_TYPE = /^(string|bytes)\(([1-9]\d*)\)$/;
 const TYPE_NAMES = ['int32', 'uint32', 'float64', 'bigint64', 'boolean', 'string(n)', 'bytes(n)'];
 const STRING_LENGTH_BYTES = 2;
 
-/** The column of `type` that starts `at` bytes into the row. Numbers are little-endian. */
-export function createColumn(name: string, type: string, at: number): Column {
+/** The row's column number `place`, which starts `at` bytes into it. Numbers are little-endian. */
+export function createColumn(name: string, type: string, at: number, place: number): Column {
   const misfit = (value: unknown) => invalid(`column '${name}' is ${type}; got ${show(value)}`);
   const [, kind = type, size] = SIZED_TYPE.exec(type) ?? [];
   if (size !== undefined) {
     const sized = kind === 'string' ? stringColumn : bytesColumn;
-    return { name, ...sized(at, Number(size), misfit) };
+    return { name, ...sized(at, Number(size), misfit, place) };
   }
   const scalar = scalarColumn(kind, at, misfit);
   if (scalar === undefined) throw unknownName(`type for column '${name}':`, type, TYPE_NAMES);
@@ -113,19 +116,22 @@ function stringColumn(at: number, capacityBytes: number, misfit: Misfit): Codec 
   const text = at + STRING_LENGTH_BYTES;
   return {
     sizeBytes: STRING_LENGTH_BYTES + capacityBytes,
-    get: ({ bytes, view }) => bytes.toString('utf8', text, text + view.getUint16(at, true)),
+    get: ({ bytes, view }) => readText(bytes, text, view.getUint16(at, true)),
     set({ bytes, view }, value) {
-      if (typeof value !== 'string' || hasLoneSurrogate(value)) throw misfit(value);
-      if (Buffer.byteLength(value) > capacityBytes) throw misfit(value);
+      if (typeof value !== 'string') throw misfit(value);
+      if (hasLoneSurrogate(value) || Buffer.byteLength(value) > capacityBytes) throw misfit(value);
       view.setUint16(at, bytes.write(value, text), true);
     },
   };
 }
 
-function bytesColumn(at: number, sizeBytes: number, misfit: Misfit): Codec {
+function bytesColumn(at: number, sizeBytes: number, misfit: Misfit, place: number): Codec {
   return {
     sizeBytes,
-    get: ({ view }) => new Uint8Array(view.buffer, at, sizeBytes),
+    get({ view, parts }) {
+      parts[place] ??= new Uint8Array(view.buffer, at, sizeBytes);
+      return parts[place];
+    },
     set({ bytes }, value) {
       if (!types.isUint8Array(value) || value.length !== sizeBytes) throw misfit(value);
       bytes.set(value, at);

@@ -1,6 +1,10 @@
 import { type Heap, NIL, slotRegions } from '../memory/heap.js';
 import type { SlotId } from '../memory/slots.js';
-import type { VersionRef, Versions } from './version.js';
+import { BLOCK_HEADER_WORDS, type VersionRef } from './version.js';
+
+//     slot:  | its newest draft |          a draft's block:  | next | previous | …
+const NEXT = -BLOCK_HEADER_WORDS;
+const PREVIOUS = NEXT + 1;
 
 const regionOf = slotRegions('drafts');
 
@@ -9,11 +13,7 @@ export class DraftList {
   private readonly words: Int32Array;
   private readonly head: number;
 
-  constructor(
-    heap: Heap,
-    private readonly versions: Versions,
-    slot: SlotId,
-  ) {
+  constructor(heap: Heap, slot: SlotId) {
     this.words = heap.words;
     this.head = regionOf(slot);
   }
@@ -23,17 +23,19 @@ export class DraftList {
   }
 
   add(draft: VersionRef): void {
-    this.join(draft, this.first);
-    this.join(NIL, draft);
+    const { words, head } = this;
+    const next = words[head];
+    words[draft + NEXT] = next;
+    words[draft + PREVIOUS] = NIL;
+    if (next !== NIL) words[next + PREVIOUS] = draft;
+    words[head] = draft;
   }
 
   remove(draft: VersionRef): void {
-    this.join(this.versions.previousDraft(draft), this.versions.nextDraft(draft));
-  }
-
-  private join(previous: VersionRef, next: VersionRef): void {
-    if (previous === NIL) this.words[this.head] = next;
-    else this.versions.setNextDraft(previous, next);
-    if (next !== NIL) this.versions.setPreviousDraft(next, previous);
+    const { words } = this;
+    const next = words[draft + NEXT];
+    const previous = words[draft + PREVIOUS];
+    words[previous === NIL ? this.head : previous + NEXT] = next;
+    if (next !== NIL) words[next + PREVIOUS] = previous;
   }
 }

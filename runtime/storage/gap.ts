@@ -11,7 +11,7 @@ export type GapRef = Branded<'gap'>;
 
 //     | latch | lock | read stamp (2) |
 //
-// The latch guards the stamp, and the links from the record before the gap to those after it.
+// The latch guards the stamp, and the link from the record before the gap to the one after it.
 const LATCH = 0;
 const LOCK = 1;
 const READ_STAMP = 2;

@@ -2,20 +2,23 @@ import type { Allocator } from '../memory/allocator.js';
 import type { Garbage } from '../memory/garbage.js';
 import { type Address, CACHE_LINE_WORDS, type Heap, NIL } from '../memory/heap.js';
 import { latch, unlatch } from '../memory/latch.js';
-import type { EncodedKey } from './key.js';
+import { storeLast } from '../memory/ordering.js';
+import { type EncodedKey, hashPair, highWord } from './key.js';
 import type { RecordRef } from './record.js';
 
 //     root:   | each shard's array | for each shard, on its own line: latch, count |
-//     array:  | link | capacity | hash, record | hash, record | … |     (linear probing)
+//     array:  | link | mask | hash, record | hash, record | … |     (linear probing; a power of two in all)
 //
 // A shard's latch guards all changes to it. Readers take none: they check the key in the record,
 // so they are never given the wrong one, and a caller that finds nothing asks again with the latch.
-const SHARDS = 32;
+const SHARD_BITS = 5;
+const SHARDS = 1 << SHARD_BITS;
 const LATCH = 0;
 const COUNT = 1;
 export const HASH_ROOT_WORDS = SHARDS + SHARDS * CACHE_LINE_WORDS;
 
-const CAPACITY = 1;
+/** The offset of the last entry. */
+const MASK = 1;
 const ENTRIES = 2;
 const HASH = 0;
 const RECORD = 1;
@@ -53,6 +56,23 @@ export class HashIndex {
     }
   }
 
+  /** `find` for the commonest kind of key, which needs no buffer. */
+  findInteger(key: number): RecordRef {
+    const { words, keyOffset } = this;
+    const high = highWord(key);
+    const low = key | 0;
+    const hash = hashPair(high, low);
+    const array = this.arrayFor(hash);
+    if (array === NIL) return NIL;
+    for (let entry = this.home(array, hash); ; entry = this.next(array, entry)) {
+      const record = words[entry + RECORD] as RecordRef;
+      if (record === NIL) return NIL;
+      const stored = record + keyOffset;
+      if (words[entry + HASH] === hash && words[stored] === high && words[stored + 1] === low)
+        return record;
+    }
+  }
+
   /** Where a search for `hash` would start, for warming the cache. */
   startOf(hash: number): number {
     const array = this.arrayFor(hash);
@@ -74,13 +94,14 @@ export class HashIndex {
     const { words } = this;
     for (let shard = 0; shard < SHARDS; shard++) {
       const records: RecordRef[] = [];
-      this.latch(shard);
-      const array = this.arrayFor(shard);
-      const end = array === NIL ? 0 : array + sizeOf(words[array + CAPACITY]);
+      const hash = shard << (32 - SHARD_BITS);
+      this.latch(hash);
+      const array = this.arrayFor(hash);
+      const end = array === NIL ? 0 : array + this.sizeOf(array);
       for (let entry = array + ENTRIES; entry < end; entry += ENTRY_WORDS) {
         if (words[entry + RECORD] !== NIL) records.push(words[entry + RECORD] as RecordRef);
       }
-      this.unlatch(shard);
+      this.unlatch(hash);
       yield records;
     }
   }
@@ -97,9 +118,9 @@ export class HashIndex {
   makeRoom(hash: number): void {
     const needed = this.words[this.shardFor(hash) + COUNT] + 1;
     const array = this.arrayFor(hash);
-    const capacity = array === NIL ? 0 : this.words[array + CAPACITY];
+    const capacity = array === NIL ? 0 : this.words[array + MASK] / ENTRY_WORDS;
     if (needed <= capacity * GROW_AT_LOAD) return;
-    const sizeWords = array === NIL ? SMALLEST_ARRAY_WORDS : 2 * sizeOf(capacity);
+    const sizeWords = array === NIL ? SMALLEST_ARRAY_WORDS : 2 * this.sizeOf(array);
     // A crowded shard is slow but right, as long as one empty entry ends every probe.
     this.resize(hash, sizeWords, needed >= capacity);
   }
@@ -114,21 +135,22 @@ export class HashIndex {
   remove(hash: number, record: RecordRef): void {
     const { words } = this;
     const array = this.arrayFor(hash);
-    const span = words[array + CAPACITY] * ENTRY_WORDS;
+    const span = words[array + MASK];
     let hole = this.home(array, hash);
     while (words[hole + RECORD] !== record) hole = this.next(array, hole);
     for (let at = this.next(array, hole); words[at + RECORD] !== NIL; at = this.next(array, at)) {
       const fromHome = (at - this.home(array, words[at + HASH]) + span) % span;
       if (fromHome < (at - hole + span) % span) continue;
       words[hole + HASH] = words[at + HASH];
-      Atomics.store(words, hole + RECORD, words[at + RECORD]);
+      storeLast(words, hole + RECORD, words[at + RECORD]);
       hole = at;
     }
-    Atomics.store(words, hole + RECORD, NIL);
+    storeLast(words, hole + RECORD, NIL);
 
-    const capacity = words[array + CAPACITY];
+    const capacity = span / ENTRY_WORDS;
     const sparse = --words[this.shardFor(hash) + COUNT] < capacity * SHRINK_AT_LOAD;
-    if (sparse && sizeOf(capacity) > SMALLEST_ARRAY_WORDS) this.resize(hash, sizeOf(capacity) / 2);
+    if (sparse && this.sizeOf(array) > SMALLEST_ARRAY_WORDS)
+      this.resize(hash, this.sizeOf(array) / 2);
   }
 
   private resize(hash: number, sizeWords: number, essential = false): void {
@@ -136,52 +158,57 @@ export class HashIndex {
     const array = essential ? allocator.borrow(sizeWords) : allocator.tryAllocate(sizeWords);
     if (array === NIL) return;
     words.fill(0, array, array + sizeWords);
-    words[array + CAPACITY] = (sizeWords - ENTRIES) / ENTRY_WORDS;
+    words[array + MASK] = sizeWords - ENTRY_WORDS;
     const old = this.arrayFor(hash);
-    const oldWords = old === NIL ? 0 : sizeOf(words[old + CAPACITY]);
+    const oldWords = old === NIL ? 0 : this.sizeOf(old);
     for (let entry = old + ENTRIES; entry < old + oldWords; entry += ENTRY_WORDS) {
       const record = words[entry + RECORD] as RecordRef;
       if (record !== NIL) this.place(array, words[entry + HASH], record);
     }
-    Atomics.store(words, this.root + (hash & (SHARDS - 1)), array);
-    if (old !== NIL) this.garbage.retire(old, oldWords);
+    Atomics.store(words, this.root + shardOf(hash), array);
+    if (old !== NIL) this.garbage.retire(old);
   }
 
   private place(array: Address, hash: number, record: RecordRef): void {
     let entry = this.home(array, hash);
     while (this.words[entry + RECORD] !== NIL) entry = this.next(array, entry);
     this.words[entry + HASH] = hash;
-    Atomics.store(this.words, entry + RECORD, record);
+    storeLast(this.words, entry + RECORD, record);
   }
 
-  private hasKey(record: RecordRef, key: EncodedKey): boolean {
+  private hasKey(record: RecordRef, { words, lengthWords }: EncodedKey): boolean {
     const stored = record + this.keyOffset;
-    for (let i = 0; i < key.lengthWords; i++) {
-      if (this.words[stored + i] !== key.words[i]) return false;
-    }
+    for (let i = 0; i < lengthWords; i++) if (this.words[stored + i] !== words[i]) return false;
     return true;
   }
 
-  /** The low bits of a hash choose the shard; its high bits choose the entry. */
+  /** The highest bits of a hash choose the shard, and the next ones the entry. */
   private home(array: Address, hash: number): number {
-    const index = ((hash >>> 1) * this.words[array + CAPACITY] * (1 / 0x80000000)) | 0;
-    return array + ENTRIES + index * ENTRY_WORDS;
+    return this.entryAt(array, (hash << SHARD_BITS) >>> Math.clz32(this.words[array + MASK]));
   }
 
   private next(array: Address, entry: number): number {
-    const next = entry + ENTRY_WORDS;
-    return next === array + sizeOf(this.words[array + CAPACITY]) ? array + ENTRIES : next;
+    return this.entryAt(array, entry - array + ENTRY_WORDS);
+  }
+
+  /** Offsets wrap round, and pass over the array's own two words. */
+  private entryAt(array: Address, offset: number): number {
+    return array + Math.max(ENTRIES, offset & this.words[array + MASK]);
+  }
+
+  private sizeOf(array: Address): number {
+    return this.words[array + MASK] + ENTRY_WORDS;
   }
 
   private arrayFor(hash: number): Address {
-    return this.words[this.root + (hash & (SHARDS - 1))] as Address;
+    return this.words[this.root + shardOf(hash)] as Address;
   }
 
   private shardFor(hash: number): number {
-    return this.root + SHARDS + (hash & (SHARDS - 1)) * CACHE_LINE_WORDS;
+    return this.root + SHARDS + shardOf(hash) * CACHE_LINE_WORDS;
   }
 }
 
-function sizeOf(capacity: number): number {
-  return ENTRIES + capacity * ENTRY_WORDS;
+function shardOf(hash: number): number {
+  return hash >>> (32 - SHARD_BITS);
 }

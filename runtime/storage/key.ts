@@ -1,6 +1,6 @@
 import { invalid, overLimit, show } from '../errors.js';
 import { MAX_KEY_BYTES } from '../limits.js';
-import { copyWords } from '../memory/heap.js';
+import { copyWords } from '../memory/copy.js';
 
 /** Integers sort before strings and strings before arrays; arrays go element by element. */
 export type Key = number | string | readonly (number | string)[];
@@ -17,6 +17,9 @@ const INTEGER = 1;
 const STRING = 2;
 const ARRAY = 3;
 
+/** 2^32 over the golden ratio. Its multiples spread more evenly than chance would. */
+const GOLDEN = 0x9e3779b9 | 0;
+
 const WORD_RANGE = 2 ** 32;
 const HIGH_BIAS = (INTEGER << 24) + 2 ** 21;
 
@@ -29,14 +32,13 @@ export class EncodedKey {
 
   /** Throws INVALID_ARGUMENT or LIMIT_EXCEEDED for what is not a key. */
   set(key: unknown): this {
-    if (Number.isSafeInteger(key)) {
-      this.words[0] = highWord(key as number);
-      this.words[1] = key as number;
-      this.lengthWords = 2;
-    } else {
-      this.setComposite(key);
-    }
-    this.hash = hashKey(this.words, 0, this.lengthWords);
+    if (!Number.isSafeInteger(key)) return this.setComposite(key);
+    const high = highWord(key as number);
+    const low = (key as number) | 0;
+    this.words[0] = high;
+    this.words[1] = low;
+    this.lengthWords = 2;
+    this.hash = hashPair(high, low);
     return this;
   }
 
@@ -48,7 +50,7 @@ export class EncodedKey {
     return this;
   }
 
-  private setComposite(key: unknown): void {
+  private setComposite(key: unknown): this {
     this.lengthBytes = 0;
     if (Array.isArray(key)) {
       this.addByte(ARRAY);
@@ -58,6 +60,8 @@ export class EncodedKey {
       this.addPart(key, key);
     }
     this.lengthWords = (this.lengthBytes + 3) >> 2;
+    this.hash = hashKey(this.words, 0, this.lengthWords);
+    return this;
   }
 
   private addPart(part: unknown, key: unknown): void {
@@ -87,7 +91,10 @@ export class EncodedKey {
   }
 
   private addWord(word: number): void {
-    for (let shift = 24; shift >= 0; shift -= 8) this.addByte((word >> shift) & 0xff);
+    this.addByte(word >>> 24);
+    this.addByte((word >> 16) & 0xff);
+    this.addByte((word >> 8) & 0xff);
+    this.addByte(word & 0xff);
   }
 
   private addByte(byte: number): void {
@@ -100,31 +107,47 @@ export class EncodedKey {
 
 const LEAD_MARKS = [0, 0xc0, 0xe0, 0xf0];
 
-function highWord(integer: number): number {
-  return HIGH_BIAS + Math.floor(integer / WORD_RANGE);
+/** An integer key is this word, and then its own lowest 32 bits. */
+export function highWord(integer: number): number {
+  return (
+    HIGH_BIAS + ((integer | 0) === integer ? integer >> 31 : Math.floor(integer / WORD_RANGE) | 0)
+  );
 }
 
 function integerOf(high: number, low: number): number {
   return (high - HIGH_BIAS) * WORD_RANGE + (low >>> 0);
 }
 
+/** Its high bits are the good ones. */
 export function hashKey(words: Int32Array, at: number, lengthWords: number): number {
   let hash = 0;
-  for (let i = 0; i < lengthWords; i++) {
-    hash = Math.imul(hash ^ words[at + i], 0x9e3779b1);
-    hash ^= hash >>> 15;
-  }
-  hash = Math.imul(hash, 0x85ebca6b);
-  return hash ^ (hash >>> 13);
+  for (let i = 0; i < lengthWords - 1; i++) hash = mix(hash, words[at + i]);
+  return finishHash(hash, words[at + lengthWords - 1]);
+}
+
+/** `hashKey` of two words. */
+export function hashPair(high: number, low: number): number {
+  return finishHash(mix(0, high), low);
+}
+
+function mix(hash: number, word: number): number {
+  const product = Math.imul(hash ^ word, GOLDEN);
+  return product ^ (product >>> 15);
+}
+
+/** Keys that differ only in their last 16 bits, as a run of ids does, seldom collide. */
+function finishHash(hash: number, lastWord: number): number {
+  const mixed = Math.imul(mix(hash, lastWord >>> 16), 0x85ebca6b);
+  return ((mixed ^ (mixed << 11)) + Math.imul(lastWord & 0xffff, GOLDEN)) | 0;
 }
 
 /** A number that each run of `2 ** bits` integer keys shares. Any other key just gets its hash. */
 export function groupOfKey(words: Int32Array, at: number, lengthWords: number, bits: number) {
-  if (words[at] >>> 24 !== INTEGER) return hashKey(words, at, lengthWords) >>> 0;
+  if (words[at] >>> 24 !== INTEGER) return hashKey(words, at, lengthWords) >>> 12;
   return ((words[at + 1] >>> bits) + Math.imul(words[at] - HIGH_BIAS, 0x9e3779b1)) >>> 0;
 }
 
-/** Negative, zero or positive as the key at `a`, of `lengthWords`, sorts against the one at `b`. */
+/** Negative, zero or positive as the key at `a` sorts against the one at `b`. Either's length will do. */
 export function compareKeys(words: Int32Array, a: number, b: number, lengthWords: number): number {
   for (let i = 0; i < lengthWords; i++) {
     if (words[a + i] !== words[b + i]) return words[a + i] >>> 0 < words[b + i] >>> 0 ? -1 : 1;

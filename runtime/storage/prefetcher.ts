@@ -1,13 +1,15 @@
-import type { Heap } from '../memory/heap.js';
+import { type Heap, NIL } from '../memory/heap.js';
 import { EncodedKey } from './key.js';
+import { committedOf, type RecordRef } from './record.js';
 import type { TableStore } from './table-store.js';
+import { PRESENT, type Versions } from './version.js';
 
 /** About as many cache misses as a core keeps in flight. */
 const BATCH = 32;
 
 /**
- * Warms the cache for lookups to come. A lookup misses twice, in the index and then in the record;
- * touching all the index entries and then all the records lets each kind of miss overlap.
+ * Warms the cache for lookups to come. A lookup misses in the index, in the record, and in a long
+ * value's block; touching all of one kind before any of the next lets the misses overlap.
  */
 export class Prefetcher {
   /** Never read. It keeps the compiler from dropping the loads. */
@@ -19,7 +21,10 @@ export class Prefetcher {
   private readonly places = new Int32Array(BATCH);
   private readonly spans = new Int32Array(BATCH);
 
-  constructor(private readonly heap: Heap) {}
+  constructor(
+    private readonly heap: Heap,
+    private readonly versions: Versions,
+  ) {}
 
   get full(): boolean {
     return this.count === BATCH;
@@ -36,7 +41,7 @@ export class Prefetcher {
 
   /** Touches the keys added since last time, and returns how many they were. */
   run(): number {
-    const { count, tables, hashes, places, spans } = this;
+    const { count, tables, hashes, places, spans, versions } = this;
     const { words } = this.heap;
     let touched = 0;
     // The loops that miss do nothing else, so that the core can have many of their loads in flight.
@@ -49,6 +54,13 @@ export class Prefetcher {
     for (let i = 0; i < count; i++) {
       const record = places[i];
       touched ^= words[record] ^ words[record + (spans[i] >> 1)] ^ words[record + spans[i]];
+    }
+    for (let i = 0; i < count; i++) {
+      const { format } = tables[i];
+      if (!format.overflows || places[i] === NIL) continue;
+      const version = committedOf(places[i] as RecordRef);
+      if (versions.content(version) === PRESENT)
+        touched ^= words[format.overflowOf(versions.payloadOf(version))];
     }
     this.touched = touched;
     this.count = 0;

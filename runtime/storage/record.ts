@@ -1,26 +1,27 @@
 import type { LockRef } from '../locks/lock-queue.js';
 import { type Address, type Branded, type Heap, NIL } from '../memory/heap.js';
 import { isLatched, latch, unlatch } from '../memory/latch.js';
-import { VERSION_HEADER_WORDS, type VersionRef } from './version.js';
+import { load, storeLast } from '../memory/ordering.js';
+import { VERSION_HEADER_WORDS, VERSION_LEAD_WORDS, type VersionRef } from './version.js';
 
 /** One key of one table. A key that is merely asked for gets a record too, which reads as absent. */
 export type RecordRef = Address & Branded<'record'>;
 
-//     | link | latch | lock | drafts | state | shape | version, payload | gap | key | tower |
+//     | link | latch | lock | drafts | shape, state | version, payload | gap | links | key |
 //
-// Everything that a point read needs lies together. Only ordered tables have the gap and the tower.
-// The latch guards `drafts`, `state` and the version; `shape` and the key never change.
+// Everything that a point read needs lies together. Only ordered tables have the gap and the links.
+// The latch guards `drafts`, the state and the version; the shape and the key never change.
 const LATCH = 1;
 const LOCK = 2;
 const DRAFTS = 3;
-const STATE = 4;
-const SHAPE = 5;
-const VERSION = 6;
+const SHAPE = 4;
+const VERSION = 5 + VERSION_LEAD_WORDS;
 export const RECORD_HEADER_WORDS = VERSION + VERSION_HEADER_WORDS;
 
-//     shape:  | table (16 bits) | key length in words (12) | tower height (4) |
+//     shape:  | table (16 bits) | key length in words (14) | state (2) |
 const TABLE_SHIFT = 16;
-const KEY_SHIFT = 4;
+const KEY_SHIFT = 2;
+const STATE_MASK = 3;
 
 /** Holds a value, and is on none of the collector's lists. */
 export const SETTLED = 0;
@@ -52,13 +53,12 @@ export class Records {
     this.words = heap.words;
   }
 
-  initialise(block: Address, tableId: number, keyWords: number, height: number): RecordRef {
+  initialise(block: Address, tableId: number, keyWords: number): RecordRef {
     const { words } = this;
     words[block + LATCH] = 0;
     words[block + LOCK] = NIL;
     words[block + DRAFTS] = NIL;
-    words[block + STATE] = SUSPECT;
-    words[block + SHAPE] = (tableId << TABLE_SHIFT) | (keyWords << KEY_SHIFT) | height;
+    words[block + SHAPE] = (tableId << TABLE_SHIFT) | (keyWords << KEY_SHIFT) | SUSPECT;
     return block as RecordRef;
   }
 
@@ -68,10 +68,6 @@ export class Records {
 
   keyWords(record: RecordRef): number {
     return (this.words[record + SHAPE] & 0xffff) >> KEY_SHIFT;
-  }
-
-  height(record: RecordRef): number {
-    return this.words[record + SHAPE] & 0xf;
   }
 
   latch(record: RecordRef): void {
@@ -88,19 +84,19 @@ export class Records {
 
   /** The published drafts, latest stamp first. Without the latch, only compare this with NIL. */
   drafts(record: RecordRef): VersionRef {
-    return Atomics.load(this.words, record + DRAFTS) as VersionRef;
+    return load(this.words, record + DRAFTS) as VersionRef;
   }
 
   setDrafts(record: RecordRef, first: VersionRef): void {
-    Atomics.store(this.words, record + DRAFTS, first);
+    storeLast(this.words, record + DRAFTS, first);
   }
 
   state(record: RecordRef): State {
-    return Atomics.load(this.words, record + STATE) as State;
+    return (load(this.words, record + SHAPE) & STATE_MASK) as State;
   }
 
   setState(record: RecordRef, state: State): void {
-    Atomics.store(this.words, record + STATE, state);
+    storeLast(this.words, record + SHAPE, (this.words[record + SHAPE] & ~STATE_MASK) | state);
   }
 
   /**
@@ -109,7 +105,10 @@ export class Records {
    * whose horizon has to reach it first.
    */
   hold(record: RecordRef): boolean {
-    if (this.state(record) < CONDEMNED) return true;
+    return this.state(record) < CONDEMNED || this.reprieve(record);
+  }
+
+  private reprieve(record: RecordRef): boolean {
     this.latch(record);
     const held = this.state(record) !== REMOVED;
     if (this.state(record) === CONDEMNED) this.setState(record, SUSPECT);

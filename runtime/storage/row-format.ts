@@ -1,29 +1,33 @@
 import { checkOptions } from '../errors.js';
-import { copyWords, type Heap } from '../memory/heap.js';
+import { copyLongs, copyWords } from '../memory/copy.js';
+import { type Address, type Heap, NIL } from '../memory/heap.js';
 import { Cells } from './columns.js';
 import type { Format } from './format.js';
 import type { RowLayout } from './row-layout.js';
+import { interrupted } from './value.js';
 import type { WordBuffer } from './word-buffer.js';
 
 /** The format of a table with columns: the payload is the row's own bytes. */
 export class RowFormat implements Format {
-  readonly payloadWords: number;
-  readonly buffer: Int32Array;
+  readonly payloadLongs: number;
+  readonly overflows = false;
+  readonly buffer: BigInt64Array;
   private readonly names: string[];
   private readonly loaded: Cells;
   private readonly converted: Cells;
   private encoded: Cells;
+  private conversions = 0;
 
   constructor(
     private readonly heap: Heap,
     readonly layout: RowLayout,
   ) {
-    this.payloadWords = layout.sizeWords;
     this.names = layout.columns.map(({ name }) => name);
-    this.loaded = new Cells(layout.sizeWords);
-    this.converted = new Cells(layout.sizeWords);
+    this.loaded = new Cells(layout);
+    this.converted = new Cells(layout);
     this.encoded = this.converted;
-    this.buffer = this.loaded.words;
+    this.buffer = this.loaded.longs;
+    this.payloadLongs = this.buffer.length;
   }
 
   encode(value: unknown): void {
@@ -31,7 +35,7 @@ export class RowFormat implements Format {
   }
 
   store(at: number): void {
-    copyWords(this.encoded.words, 0, this.heap.words, at, this.payloadWords);
+    copyLongs(this.encoded.longs, 0, this.heap.longs, at >> 1, this.payloadLongs);
   }
 
   load(): object {
@@ -43,16 +47,16 @@ export class RowFormat implements Format {
     return row;
   }
 
-  overflowOf(): undefined {
-    return undefined;
+  overflowOf(): Address {
+    return NIL;
   }
 
   save(at: number, out: WordBuffer): void {
-    out.copy(this.heap.words, at, this.payloadWords);
+    out.copy(this.heap.words, at, this.layout.sizeWords);
   }
 
   restore(at: number, saved: Int32Array, savedAt: number): void {
-    copyWords(saved, savedAt, this.heap.words, at, this.payloadWords);
+    copyWords(saved, savedAt, this.heap.words, at, this.layout.sizeWords);
   }
 
   /** A row as another database stores it. The bytes are good until the next call. */
@@ -68,9 +72,11 @@ export class RowFormat implements Format {
 
   private convert(value: unknown): Cells {
     checkOptions('column', value, this.names);
+    const turn = ++this.conversions;
     for (const { name, set } of this.layout.columns) {
       set(this.converted, (value as Record<string, unknown>)[name]);
     }
+    if (turn !== this.conversions) throw interrupted();
     return this.converted;
   }
 }

@@ -5,12 +5,10 @@ import { wordsFor } from '../memory/heap.js';
 import { Cells, type Column, type Columns, createColumn } from './columns.js';
 
 const CELLS = Symbol('cells');
-const LAYOUT = Symbol('layout');
 
 /** A reusable row: an object whose properties are accessors over its own cells. */
 interface Row {
   readonly [CELLS]: Cells;
-  readonly [LAYOUT]: RowLayout;
 }
 
 const layouts = new Map<string, RowLayout>();
@@ -33,7 +31,7 @@ export class RowLayout {
     let sizeBytes = 0;
     for (const [name, type] of Object.entries(columns)) {
       if (name === '__proto__') throw invalid("a column cannot be named '__proto__'");
-      const column = createColumn(name, type, sizeBytes);
+      const column = createColumn(name, type, sizeBytes, this.columns.length);
       sizeBytes += column.sizeBytes;
       this.columns.push(column);
       this.accessors[name] = accessorFor(column);
@@ -47,8 +45,7 @@ export class RowLayout {
     const row = Object.defineProperties(
       {},
       {
-        [CELLS]: { value: new Cells(this.sizeWords) },
-        [LAYOUT]: { value: this },
+        [CELLS]: { value: new Cells(this) },
         [inspect.custom]: { value: plainCopy },
       },
     );
@@ -57,8 +54,8 @@ export class RowLayout {
 
   /** The cells of a row from this layout's `newRow`; undefined for anything else. */
   cellsOf(value: unknown): Cells | undefined {
-    const row = value as Row | null | undefined;
-    return row?.[LAYOUT] === this ? row[CELLS] : undefined;
+    const cells = (value as Partial<Row> | null | undefined)?.[CELLS];
+    return cells?.layout === this ? cells : undefined;
   }
 
   requireCells(value: unknown): Cells {

@@ -2,15 +2,17 @@ import { invalid } from '../errors.js';
 import type { LockTable } from '../locks/lock-table.js';
 import type { Allocator } from '../memory/allocator.js';
 import { later, NO_STAMP, SharedStamp, type Stamp } from '../memory/clock.js';
+import { copyWords } from '../memory/copy.js';
 import type { Epoch, Epochs } from '../memory/epochs.js';
 import type { Garbage } from '../memory/garbage.js';
-import { type Address, copyWords, type Heap, NIL, roundUpToEven } from '../memory/heap.js';
+import { type Address, type Heap, NIL } from '../memory/heap.js';
 import type { Horizons } from '../memory/horizons.js';
 import type { Columns } from './columns.js';
 import type { Format } from './format.js';
-import { GAP_WORDS, type GapRef, type Gaps, gapLockOf } from './gap.js';
+import { type GapRef, type Gaps, gapLockOf } from './gap.js';
 import { HASH_ROOT_WORDS, HashIndex } from './hash-index.js';
 import { compareKeys, decodeKey, type EncodedKey, groupOfKey, hashKey, type Key } from './key.js';
+import { GAP_AND_LINK_WORDS, OrderedList } from './ordered-list.js';
 import {
   CONDEMNED,
   committedOf,
@@ -20,8 +22,9 @@ import {
   type RecordRef,
   type Records,
 } from './record.js';
-import { heightFor, MAX_HEIGHT, SkipList, towerWords } from './skip-list.js';
-import type { Versions } from './version.js';
+import { SearchTree } from './search-tree.js';
+import { NODE_WORDS, type NodeRef, TreeNodes } from './tree-node.js';
+import { UNWRITTEN, type Versions } from './version.js';
 import type { WordBuffer } from './word-buffer.js';
 
 export interface TableDefinition {
@@ -51,20 +54,21 @@ export interface StorageParts {
   readonly locks: LockTable;
 }
 
-//     root:  | write floor (2) | read floor (2) | hash index | the skip list's head record |
+//     root:  | write floor (2) | read floor (2) | hash index | if ordered: the tree's root, the list's head |
 const WRITE_FLOOR = 0;
 const READ_FLOOR = 2;
 const HASH_ROOT = 16;
-const HEAD = HASH_ROOT + HASH_ROOT_WORDS;
+const TREE = HASH_ROOT + HASH_ROOT_WORDS;
+const HEAD = TREE + NODE_WORDS;
 
 /**
- * A table's records: all in a hash index, and in a skip list too if the table is ordered. A key's
+ * A table's records: all in a hash index, and on an ordered list too if the table is ordered. A key's
  * record is created and removed under its hash shard's latch, so the two always agree.
  */
 export class TableStore {
   /** The latest write stamp of any removed record, which new ones start from. */
   readonly writeFloor: SharedStamp;
-  readonly list: SkipList | undefined;
+  readonly list: OrderedList | undefined;
   /** The same for read stamps, in a table that has no gaps to keep them. */
   private readonly readFloor: SharedStamp;
   readonly index: HashIndex;
@@ -72,10 +76,12 @@ export class TableStore {
   readonly keyOffset: number;
 
   /** The root of a new, empty table. Throws OUT_OF_MEMORY. */
-  static create(parts: StorageParts, format: Format, firstStamp: Stamp): Address {
-    const sizeWords = HEAD + gapOffsetFor(format) + GAP_WORDS + towerWords(MAX_HEIGHT);
+  static create(parts: StorageParts, format: Format, ordered: boolean, firstStamp: Stamp): Address {
+    const sizeWords = ordered ? HEAD + gapOffsetFor(format) + GAP_AND_LINK_WORDS : TREE;
     const root = parts.allocator.allocate(sizeWords);
     parts.heap.words.fill(0, root, root + sizeWords);
+    if (ordered)
+      TreeNodes.plant(parts.heap.words, (root + TREE) as NodeRef, (root + HEAD) as RecordRef);
     new SharedStamp(parts.heap, root + WRITE_FLOOR).raiseTo(firstStamp);
     return root;
   }
@@ -89,7 +95,7 @@ export class TableStore {
   ) {
     const { heap, records, gaps } = parts;
     const gapOffset = gapOffsetFor(format);
-    this.keyOffset = gapOffset + (definition.ordered ? GAP_WORDS : 0);
+    this.keyOffset = gapOffset + (definition.ordered ? GAP_AND_LINK_WORDS : 0);
     this.writeFloor = new SharedStamp(heap, root + WRITE_FLOOR);
     this.readFloor = new SharedStamp(heap, root + READ_FLOOR);
     this.index = new HashIndex(
@@ -99,8 +105,9 @@ export class TableStore {
       root + HASH_ROOT,
       this.keyOffset,
     );
+    const tree = new SearchTree(parts, (root + TREE) as NodeRef, this.keyOffset);
     this.list = definition.ordered
-      ? new SkipList(heap, records, gaps, (root + HEAD) as RecordRef, gapOffset)
+      ? new OrderedList(heap, records, gaps, tree, (root + HEAD) as RecordRef, gapOffset)
       : undefined;
   }
 
@@ -108,6 +115,12 @@ export class TableStore {
   find(key: EncodedKey): RecordRef {
     const record = this.index.find(key);
     return record !== NIL && this.hold(record) ? record : this.findOrCreate(key);
+  }
+
+  /** `find`, for a key as a procedure gives it. Throws if that is no key. */
+  lookUp(key: unknown, buffer: EncodedKey): RecordRef {
+    const record = Number.isSafeInteger(key) ? this.index.findInteger(key as number) : NIL;
+    return record !== NIL && this.hold(record) ? record : this.find(buffer.set(key));
   }
 
   /** The held records that delimit a range, as `ScanPass` takes them; none if it is empty. */
@@ -163,7 +176,7 @@ export class TableStore {
     records.unlatch(record);
     if (unwanted) {
       this.writeFloor.raiseTo(versions.writeStamp(committedOf(record)));
-      if (this.list) this.list.remove(record, this.mergeGap);
+      if (this.list) this.list.remove(record, hash, this.mergeGap);
       else this.readFloor.raiseTo(versions.readStamp(committedOf(record)));
       this.index.remove(hash, record);
     }
@@ -200,17 +213,11 @@ export class TableStore {
     const writeStamp = this.writeFloor.now();
     const birth = epochs.now;
     if (this.list) horizons.reach(this.id, birth);
-    const height = this.list ? heightFor(key.hash) : 0;
-    const sizeWords = this.keyOffset + key.lengthWords + (this.list ? towerWords(height) : 0);
-    const record = records.initialise(
-      allocator.borrow(sizeWords),
-      this.id,
-      key.lengthWords,
-      height,
-    );
+    const block = allocator.borrow(this.keyOffset + key.lengthWords);
+    const record = records.initialise(block, this.id, key.lengthWords);
     copyWords(key.words, 0, heap.words, record + this.keyOffset, key.lengthWords);
     const readStamp = this.list ? NO_STAMP : this.readFloor.now();
-    versions.initialise(committedOf(record), writeStamp, readStamp);
+    versions.initialise(committedOf(record), writeStamp, readStamp, UNWRITTEN);
     try {
       this.list?.insert(record, birth, this.splitGap);
     } catch (error) {
@@ -220,13 +227,14 @@ export class TableStore {
     }
     this.index.add(key.hash, record);
     garbage.suspect(record);
+    this.list?.signpost(record, key.hash);
     return record;
   }
 
   /** Whoever read the gap has now read the newborn record, and the gap after it. */
   private readonly splitGap = (gap: GapRef, newborn: RecordRef): void => {
     const { gaps, versions, locks } = this.parts;
-    const newGap = (this.list as SkipList).gapAfter(newborn);
+    const newGap = (this.list as OrderedList).gapAfter(newborn);
     gaps.initialise(newGap, gaps.readStamp(gap));
     versions.setReadStamp(committedOf(newborn), gaps.readStamp(gap));
     locks.inherit(gapLockOf(gap), lockOf(newborn));
@@ -236,11 +244,11 @@ export class TableStore {
   /** Locks need no merging: only a scan can have any here, and it has the gap before as well. */
   private readonly mergeGap = (into: GapRef, record: RecordRef): void => {
     const { gaps, versions } = this.parts;
-    const gapStamp = gaps.readStamp((this.list as SkipList).gapAfter(record));
+    const gapStamp = gaps.readStamp((this.list as OrderedList).gapAfter(record));
     gaps.raiseReadStamp(into, later(gapStamp, versions.readStamp(committedOf(record))));
   };
 }
 
 function gapOffsetFor(format: Format): number {
-  return RECORD_HEADER_WORDS + roundUpToEven(format.payloadWords);
+  return RECORD_HEADER_WORDS + 2 * format.payloadLongs;
 }

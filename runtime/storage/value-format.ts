@@ -1,19 +1,27 @@
 import type { Allocator } from '../memory/allocator.js';
-import { type Address, type Heap, WORD_BYTES, wordsFor } from '../memory/heap.js';
-import type { Format, Overflow } from './format.js';
+import { copyWords } from '../memory/copy.js';
+import { type Address, type Heap, NIL, WORD_BYTES, wordsFor } from '../memory/heap.js';
+import type { Format } from './format.js';
 import { decodeValue, type Value, ValueEncoder } from './value.js';
-import { copyRun, type WordBuffer } from './word-buffer.js';
+import type { WordBuffer } from './word-buffer.js';
 
-//     a number:       | its 64 bits   | 0 |
-//     anything else:  | block | unused | length in bytes |  →  | link | the encoded value |
+//     a number:        | its 64 bits        | 0 |
+//     a short value:   | the encoded value  | length in bytes |
+//     a longer one:    | block              | length in bytes |  →  | link | the encoded value |
 //
 // A block never changes, and belongs to one version. A file holds the length, and then the number
 // or the encoded value, padded with zeros.
 const BLOCK = 0;
-const LENGTH_BYTES = 2;
-const PAYLOAD_WORDS = 3;
+const LENGTH_BYTES = 3;
+const PAYLOAD_LONGS = 2;
+const SHORT_BYTES = LENGTH_BYTES * WORD_BYTES;
 const NUMBER_WORDS = 2;
 const CONTENT = 1;
+
+/** A value up to this size costs less to copy than to make a view of. */
+const SMALL_BYTES = 512;
+const smallWords = new Int32Array(SMALL_BYTES / WORD_BYTES);
+const smallBytes = Buffer.from(smallWords.buffer);
 
 /** The value that `ValueFormat.save` wrote. */
 export function decodeSavedValue(saved: Int32Array, at: number): Value {
@@ -23,11 +31,15 @@ export function decodeSavedValue(saved: Int32Array, at: number): Value {
 
 /** The format of a table without columns, which takes any `Value`. */
 export class ValueFormat implements Format {
-  readonly payloadWords = PAYLOAD_WORDS;
-  readonly buffer = new Int32Array(PAYLOAD_WORDS);
+  readonly payloadLongs = PAYLOAD_LONGS;
+  readonly overflows = true;
+  readonly buffer = new BigInt64Array(PAYLOAD_LONGS);
+  private readonly bufferAsWords = new Int32Array(this.buffer.buffer);
   private readonly bufferAsNumber = new Float64Array(this.buffer.buffer, 0, 1);
+  private readonly bufferAsBytes = Buffer.from(this.buffer.buffer);
   private readonly encoder = new ValueEncoder();
-  private encoded: number | Uint8Array = 0;
+  /** The value last encoded, if it is a number. Otherwise NaN, and the encoder has it. */
+  private number = NaN;
 
   constructor(
     private readonly heap: Heap,
@@ -35,52 +47,61 @@ export class ValueFormat implements Format {
   ) {}
 
   encode(value: unknown): void {
-    this.encoded = Number.isFinite(value) ? (value as number) : this.encoder.encode(value);
+    const isNumber = Number.isFinite(value);
+    if (!isNumber) this.encoder.encode(value);
+    this.number = isNumber ? (value as number) : NaN;
   }
 
   store(at: number): void {
-    const { heap, encoded } = this;
-    if (typeof encoded === 'number') {
-      heap.doubles[at >> 1] = encoded;
+    const { heap, encoder, number } = this;
+    if (Number.isNaN(number)) {
+      this.fill(at, encoder.lengthBytes, encoder.words, 0);
+    } else {
+      heap.doubles[at >> 1] = number;
       heap.words[at + LENGTH_BYTES] = 0;
-      return;
     }
-    const block = this.allocator.allocate(CONTENT + wordsFor(encoded.length));
-    heap.words[block + wordsFor(encoded.length)] = 0;
-    heap.bytesAt(block + CONTENT, encoded.length).set(encoded);
-    heap.words[at + BLOCK] = block;
-    heap.words[at + LENGTH_BYTES] = encoded.length;
   }
 
   load(): Value {
-    const lengthBytes = this.buffer[LENGTH_BYTES];
+    const lengthBytes = this.bufferAsWords[LENGTH_BYTES];
     if (lengthBytes === 0) return this.bufferAsNumber[0];
-    return decodeValue(this.heap.bytesAt(this.buffer[BLOCK] + CONTENT, lengthBytes));
+    if (lengthBytes <= SHORT_BYTES) return decodeValue(this.bufferAsBytes);
+    const content = this.bufferAsWords[BLOCK] + CONTENT;
+    if (lengthBytes > SMALL_BYTES) return decodeValue(this.heap.bytesAt(content, lengthBytes));
+    copyWords(this.heap.words, content, smallWords, 0, wordsFor(lengthBytes));
+    return decodeValue(smallBytes);
   }
 
   save(at: number, out: WordBuffer): void {
     const { words } = this.heap;
     const lengthBytes = words[at + LENGTH_BYTES];
     out.push(lengthBytes);
-    if (lengthBytes === 0) out.copy(words, at, NUMBER_WORDS);
-    else out.copy(words, words[at + BLOCK] + CONTENT, wordsFor(lengthBytes));
+    out.copy(
+      words,
+      lengthBytes > SHORT_BYTES ? words[at + BLOCK] + CONTENT : at,
+      sizeOf(lengthBytes),
+    );
   }
 
   restore(at: number, saved: Int32Array, savedAt: number): void {
-    const { words } = this.heap;
-    const lengthBytes = saved[savedAt];
-    if (lengthBytes === 0) {
-      copyRun(saved, savedAt + 1, words, at, NUMBER_WORDS);
-    } else {
-      words[at + BLOCK] = this.allocator.allocate(CONTENT + wordsFor(lengthBytes));
-      copyRun(saved, savedAt + 1, words, words[at + BLOCK] + CONTENT, wordsFor(lengthBytes));
-    }
-    words[at + LENGTH_BYTES] = lengthBytes;
+    this.fill(at, saved[savedAt], saved, savedAt + 1);
   }
 
-  overflowOf(at: number): Overflow | undefined {
+  overflowOf(at: number): Address {
     const { words } = this.heap;
-    if (words[at + LENGTH_BYTES] === 0) return undefined;
-    return { block: words[at + BLOCK] as Address, sizeWords: wordsFor(words[at + LENGTH_BYTES]) };
+    return words[at + LENGTH_BYTES] > SHORT_BYTES ? (words[at + BLOCK] as Address) : NIL;
   }
+
+  private fill(at: number, lengthBytes: number, from: Int32Array, fromAt: number): void {
+    const { words } = this.heap;
+    const sizeWords = sizeOf(lengthBytes);
+    const isShort = lengthBytes <= SHORT_BYTES;
+    if (!isShort) words[at + BLOCK] = this.allocator.allocate(CONTENT + sizeWords);
+    copyWords(from, fromAt, words, isShort ? at : words[at + BLOCK] + CONTENT, sizeWords);
+    words[at + LENGTH_BYTES] = lengthBytes;
+  }
+}
+
+function sizeOf(lengthBytes: number): number {
+  return lengthBytes === 0 ? NUMBER_WORDS : wordsFor(lengthBytes);
 }

@@ -1,7 +1,9 @@
 import { types } from 'node:util';
 import { invalid, type LockpointError, overLimit, show } from '../errors.js';
 import { MAX_VALUE_BYTES, MAX_VALUE_DEPTH } from '../limits.js';
+import { WORD_BYTES, wordsFor } from '../memory/heap.js';
 import { isPlainObject, setOwn } from '../plain-object.js';
+import { hasLoneSurrogate, readName, readText, SHORT_TEXT, writeAscii } from './text.js';
 
 /** Anything JSON holds, plus bytes, big integers and dates. */
 export type Value =
@@ -31,30 +33,37 @@ const BYTES = 9; // byte count, bytes
 const ARRAY = 10; // element count, elements
 const OBJECT = 11; // property count, then a string and a value for each
 
-const LONE_SURROGATE = /\p{Surrogate}/u;
 const FIRST_BUFFER_BYTES = 2 ** 16;
 
-export function hasLoneSurrogate(text: string): boolean {
-  return LONE_SURROGATE.test(text);
-}
+/** Values share their buffers, so one cannot be encoded in the middle of another. */
+export const interrupted = () => invalid('cannot store a value whose getter itself stores one');
 
+/** Holds the encoding of one value, until the next. */
 export class ValueEncoder {
-  private buffer = Buffer.allocUnsafeSlow(FIRST_BUFFER_BYTES);
-  private length = 0;
+  /** The encoding, padded with zeros to a whole word. */
+  words!: Int32Array;
+  lengthBytes = 0;
+  private buffer = this.allocate(FIRST_BUFFER_BYTES);
   /** The containers around the value in hand, and the way to it, for error messages. */
-  private readonly containers: object[] = [];
+  private readonly containers: (object | undefined)[] = [];
   private readonly path: (string | number)[] = [];
+  private depth = 0;
+  private turns = 0;
 
-  /** The bytes are good until the next call. Throws INVALID_ARGUMENT or LIMIT_EXCEEDED. */
-  encode(value: unknown): Uint8Array {
-    if (this.length < FIRST_BUFFER_BYTES && this.buffer.length > FIRST_BUFFER_BYTES) {
-      this.buffer = Buffer.allocUnsafeSlow(FIRST_BUFFER_BYTES);
-    }
-    this.length = 0;
-    this.containers.length = 0;
-    this.path.length = 0;
+  get bytes(): Buffer {
+    return this.buffer.subarray(0, this.lengthBytes);
+  }
+
+  /** Throws INVALID_ARGUMENT or LIMIT_EXCEEDED. */
+  encode(value: unknown): this {
+    if (this.lengthBytes < FIRST_BUFFER_BYTES && this.buffer.length > FIRST_BUFFER_BYTES)
+      this.buffer = this.allocate(FIRST_BUFFER_BYTES);
+    this.lengthBytes = this.depth = 0;
+    const turn = ++this.turns;
     this.value(value);
-    return this.buffer.subarray(0, this.length);
+    if (turn !== this.turns) throw interrupted();
+    for (let at = this.lengthBytes; at % WORD_BYTES !== 0; at++) this.buffer[at] = 0;
+    return this;
   }
 
   private value(value: unknown): void {
@@ -65,7 +74,7 @@ export class ValueEncoder {
     else if (value === null) this.byte(NULL);
     else if (Array.isArray(value)) this.array(value);
     else if (isPlainObject(value)) this.object(value);
-    else if (types.isUint8Array(value)) this.bytes(value);
+    else if (types.isUint8Array(value)) this.blob(value);
     else if (types.isDate(value) && !Number.isNaN(+value)) this.double(DATE, +value);
     else throw this.refusal(show(value));
   }
@@ -81,6 +90,13 @@ export class ValueEncoder {
   }
 
   private string(text: string): void {
+    if (text.length <= SHORT_TEXT) {
+      const at = this.reserve(2 + text.length);
+      this.buffer[at] = UTF8;
+      this.buffer[at + 1] = text.length;
+      if (writeAscii(text, this.buffer, at + 2)) return;
+      this.lengthBytes = at;
+    }
     const encoding = hasLoneSurrogate(text) ? 'utf16le' : 'utf8';
     const lengthBytes = Buffer.byteLength(text, encoding);
     this.counted(encoding === 'utf8' ? UTF8 : UTF16, lengthBytes);
@@ -88,7 +104,7 @@ export class ValueEncoder {
     this.buffer.write(text, at, encoding);
   }
 
-  private bytes(bytes: Uint8Array): void {
+  private blob(bytes: Uint8Array): void {
     this.counted(BYTES, bytes.length);
     const at = this.reserve(bytes.length);
     this.buffer.set(bytes, at);
@@ -102,7 +118,7 @@ export class ValueEncoder {
       this.path[depth] = index;
       this.value(elements[index]);
     }
-    this.containers.pop();
+    this.leave();
   }
 
   private object(object: Record<string, unknown>): void {
@@ -114,15 +130,21 @@ export class ValueEncoder {
       this.string(name);
       this.value(object[name]);
     }
-    this.containers.pop();
+    this.leave();
   }
 
   private enter(container: object): number {
-    if (this.containers.includes(container)) throw this.refusal('a circular reference');
-    if (this.containers.length === MAX_VALUE_DEPTH) {
-      throw overLimit(`a value nests at most ${MAX_VALUE_DEPTH} deep`);
+    for (let outer = 0; outer < this.depth; outer++) {
+      if (this.containers[outer] === container) throw this.refusal('a circular reference');
     }
-    return this.containers.push(container) - 1;
+    if (this.depth === MAX_VALUE_DEPTH)
+      throw overLimit(`a value nests at most ${MAX_VALUE_DEPTH} deep`);
+    this.containers[this.depth] = container;
+    return this.depth++;
+  }
+
+  private leave(): void {
+    this.containers[--this.depth] = undefined;
   }
 
   private double(tag: number, value: number): void {
@@ -145,21 +167,28 @@ export class ValueEncoder {
 
   /** Where to write the next bytes. It may replace the buffer, so call it before using that. */
   private reserve(lengthBytes: number): number {
-    const at = this.length;
-    this.length += lengthBytes;
-    if (this.length > this.buffer.length) {
-      if (this.length > MAX_VALUE_BYTES) {
-        throw overLimit(`a value takes at most ${MAX_VALUE_BYTES / 2 ** 20} MiB`);
-      }
-      const larger = Buffer.allocUnsafeSlow(Math.min(2 * this.length, MAX_VALUE_BYTES));
-      this.buffer.copy(larger, 0, 0, at);
-      this.buffer = larger;
-    }
+    const at = this.lengthBytes;
+    this.lengthBytes += lengthBytes;
+    if (this.lengthBytes > this.buffer.length) this.grow(at);
     return at;
   }
 
+  private grow(keepBytes: number): void {
+    if (this.lengthBytes > MAX_VALUE_BYTES)
+      throw overLimit(`a value takes at most ${MAX_VALUE_BYTES / 2 ** 20} MiB`);
+    const larger = this.allocate(Math.min(2 * this.lengthBytes, MAX_VALUE_BYTES));
+    this.buffer.copy(larger, 0, 0, keepBytes);
+    this.buffer = larger;
+  }
+
+  private allocate(lengthBytes: number): Buffer {
+    const buffer = Buffer.allocUnsafeSlow(wordsFor(lengthBytes) * WORD_BYTES);
+    this.words = new Int32Array(buffer.buffer, 0, buffer.length / WORD_BYTES);
+    return buffer;
+  }
+
   private refusal(what: string): LockpointError {
-    const path = this.path.slice(0, this.containers.length).join('.');
+    const path = this.path.slice(0, this.depth).join('.');
     return invalid(
       `cannot store ${what}${path && ` (at ${path})`}: ` +
         'a value is anything JSON holds, a Uint8Array, a bigint or a Date',
@@ -174,6 +203,7 @@ export function decodeValue(bytes: Buffer): Value {
 
 class ValueReader {
   private at = 0;
+  private skipped = 0;
 
   constructor(private readonly bytes: Buffer) {}
 
@@ -186,8 +216,9 @@ class ValueReader {
       case DOUBLE:
         return bytes.readDoubleLE(this.skip(8));
       case UTF8:
+        return readText(bytes, this.skip(this.count()), this.skipped);
       case UTF16:
-        return bytes.toString(tag === UTF8 ? 'utf8' : 'utf16le', this.skip(this.count()), this.at);
+        return bytes.toString('utf16le', this.skip(this.count()), this.at);
       case BIGINT: {
         const digits = this.value() as string;
         const magnitude = BigInt(`0x${digits.slice(1)}`);
@@ -215,15 +246,21 @@ class ValueReader {
   private object(): Value {
     const object: Record<string, Value> = {};
     for (let left = this.count(); left > 0; left--) {
-      const name = this.value() as string;
-      setOwn(object, name, this.value());
+      setOwn(object, this.name(), this.value());
     }
     return object;
   }
 
+  private name(): string {
+    if (this.bytes[this.at] !== UTF8) return this.value() as string;
+    this.at++;
+    return readName(this.bytes, this.skip(this.count()), this.skipped);
+  }
+
   private count(): number {
-    let count = 0;
-    for (let shift = 0, byte = 0x80; byte & 0x80; shift += 7) {
+    let byte = this.bytes[this.at++];
+    let count = byte & 0x7f;
+    for (let shift = 7; byte & 0x80; shift += 7) {
       byte = this.bytes[this.at++];
       count |= (byte & 0x7f) << shift;
     }
@@ -232,6 +269,7 @@ class ValueReader {
 
   /** Moves past some bytes, and returns where they start. */
   private skip(lengthBytes: number): number {
+    this.skipped = lengthBytes;
     this.at += lengthBytes;
     return this.at - lengthBytes;
   }

@@ -1,5 +1,5 @@
 import { after, NO_STAMP, type Stamp } from '../memory/clock.js';
-import { copyWords, NIL } from '../memory/heap.js';
+import { type Address, NIL } from '../memory/heap.js';
 import type { SlotId } from '../memory/slots.js';
 import { DraftList } from './draft-list.js';
 import { CONDEMNED, committedOf, type RecordRef, SETTLED, SUSPECT } from './record.js';
@@ -22,46 +22,50 @@ import {
  * reads them. An old version is retired as it is made: only transactions that are already running
  * can want it, so it lasts exactly as long as the oldest of them.
  *
- * Methods that take a record need its latch held, except `install` and `restore`.
+ * Methods that take a record need its latch held, except the installs and `restore`.
  */
 export class VersionStore {
   private readonly versions: Versions;
   private readonly drafts: DraftList;
-  private readonly words: Int32Array;
 
   constructor(
     private readonly parts: StorageParts,
     private readonly self: SlotId,
   ) {
     this.versions = parts.versions;
-    this.drafts = new DraftList(parts.heap, parts.versions, self);
-    this.words = parts.heap.words;
+    this.drafts = new DraftList(parts.heap, self);
   }
 
-  /** A private draft with no content yet. Throws OUT_OF_MEMORY. */
+  /** A private draft, which is a deletion until it is filled. Throws OUT_OF_MEMORY. */
   newDraft(table: TableStore, record: RecordRef): VersionRef {
     const block = this.parts.allocator.borrow(blockWords(table));
-    const draft = this.versions.initialiseBlock(block, record, this.self);
+    const draft = this.versions.initialiseDraft(block, record, this.self);
     this.drafts.add(draft);
     return draft;
   }
 
-  /** Makes a private draft hold the table's last encoded value, or a deletion. */
-  fill(table: TableStore, draft: VersionRef, present: boolean): void {
-    const { versions } = this;
-    const overflow = this.overflowOf(table, draft);
-    if (overflow) this.parts.allocator.free(overflow.block);
-    versions.setContent(draft, DELETED);
-    if (!present) return;
-    table.format.store(versions.payloadOf(draft));
-    versions.setContent(draft, PRESENT);
+  /** Gives an empty draft the table's last encoded value. Throws OUT_OF_MEMORY. */
+  fill(table: TableStore, draft: VersionRef): void {
+    table.format.store(this.versions.payloadOf(draft));
+    this.versions.setContent(draft, PRESENT);
+  }
+
+  /** Makes a version that nobody else can see a deletion. */
+  empty(table: TableStore, version: VersionRef): void {
+    const overflow = this.overflowOf(table, version);
+    if (overflow !== NIL) this.parts.allocator.free(overflow);
+    this.versions.setContent(version, DELETED);
+  }
+
+  /** Throws OUT_OF_MEMORY unless a record in the reserve has a value already, or may be given one. */
+  keep(record: RecordRef): void {
+    if (this.versions.content(committedOf(record)) !== PRESENT) this.parts.allocator.keep(record);
   }
 
   /** Frees a draft that is on no record. A reader may still be decoding a published one's value. */
   discard(table: TableStore, draft: VersionRef): void {
-    this.drafts.remove(draft);
     this.retireOverflow(table, draft);
-    this.parts.allocator.free(this.versions.blockOf(draft));
+    this.free(draft);
   }
 
   /** Withdraws and frees every draft that the slot has. */
@@ -84,7 +88,7 @@ export class VersionStore {
     const { allocator } = this.parts;
     const committed = committedOf(record);
     if (count > 0 && allocator.isReserve(record)) allocator.fail();
-    this.fill(table, committed, false);
+    this.empty(table, committed);
     if (count > 0) {
       table.format.restore(this.versions.payloadOf(committed), from, at);
       this.versions.setContent(committed, PRESENT);
@@ -153,55 +157,45 @@ export class VersionStore {
    * Commits a draft, and takes it over. It gets `stamp`; failing that, the one it was published
    * with; failing that, the record's next. A later version that got there first stays the newest.
    */
-  install(
-    table: TableStore,
-    record: RecordRef,
-    draft: VersionRef,
-    stamp: Stamp,
-    keepOld: boolean,
-  ): void {
+  install(table: TableStore, record: RecordRef, draft: VersionRef, stamp: Stamp): void {
     const { versions } = this;
-    const { records } = this.parts;
-    const publishedAs = versions.writeStamp(draft);
-    records.latch(record);
-    const current = versions.writeStamp(committedOf(record));
-    const writeStamp = stamp || publishedAs || after(current);
-    if (publishedAs !== NO_STAMP) this.withdraw(record, draft);
-    versions.setWriteStamp(draft, writeStamp);
-    if (writeStamp > current) {
-      if (keepOld) this.swapIn(table, record, draft);
-      else this.overwrite(table, record, draft);
+    const committed = committedOf(record);
+    this.parts.records.latch(record);
+    const writeStamp = this.settleStamp(record, draft, stamp);
+    const isNewest = writeStamp > versions.writeStamp(committed);
+    if (table.format.overflows) this.retireOverflow(table, isNewest ? committed : draft);
+    if (isNewest) {
+      versions.overwrite(committed, draft, writeStamp, table.format.payloadLongs);
       this.noteWritten(record);
-    } else if (keepOld) {
+    }
+    this.parts.records.unlatch(record);
+    this.free(draft);
+  }
+
+  /** `install`, but the older of the two versions stays, in the draft's block. */
+  installBeside(table: TableStore, record: RecordRef, draft: VersionRef, stamp: Stamp): void {
+    const { versions } = this;
+    const committed = committedOf(record);
+    this.parts.records.latch(record);
+    versions.setWriteStamp(draft, this.settleStamp(record, draft, stamp));
+    if (versions.writeStamp(draft) > versions.writeStamp(committed)) {
+      versions.swap(committed, draft, table.format.payloadLongs);
+      versions.setOlder(committed, draft);
+      this.noteWritten(record);
+    } else {
       this.slipBeneath(record, draft);
     }
-    records.unlatch(record);
-    if (keepOld) this.retire(table, draft);
-    else this.discard(table, draft);
+    this.parts.records.unlatch(record);
+    this.drafts.remove(draft);
+    this.retireOverflow(table, draft);
+    this.parts.garbage.retire(versions.blockOf(draft));
   }
 
-  /** Moves the value from the draft to the record, which leaves the draft empty. */
-  private overwrite(table: TableStore, record: RecordRef, draft: VersionRef): void {
-    const { versions, words } = this;
-    const committed = committedOf(record);
-    this.retireOverflow(table, committed);
-    const { payloadWords } = table.format;
-    copyWords(words, versions.payloadOf(draft), words, versions.payloadOf(committed), payloadWords);
-    versions.setContent(committed, versions.content(draft));
-    versions.setWriteStamp(committed, versions.writeStamp(draft));
-    versions.setContent(draft, DELETED);
-  }
-
-  /** Trades the draft for the committed version, so the draft's block becomes the old version. */
-  private swapIn(table: TableStore, record: RecordRef, draft: VersionRef): void {
-    const { words } = this;
-    const committed = committedOf(record);
-    for (let i = VERSION_HEADER_WORDS + table.format.payloadWords - 1; i >= 0; i--) {
-      const word = words[committed + i];
-      words[committed + i] = words[draft + i];
-      words[draft + i] = word;
-    }
-    this.versions.setOlder(committed, draft);
+  /** The stamp that a draft is installed with. It is withdrawn, if it was published. */
+  private settleStamp(record: RecordRef, draft: VersionRef, stamp: Stamp): Stamp {
+    const publishedAs = this.versions.writeStamp(draft);
+    if (publishedAs !== NO_STAMP) this.withdraw(record, draft);
+    return stamp || publishedAs || after(this.versions.writeStamp(committedOf(record)));
   }
 
   private slipBeneath(record: RecordRef, version: VersionRef): void {
@@ -213,11 +207,14 @@ export class VersionStore {
 
   /** A write restarts a condemned record's grace period, and a delete makes a record a suspect. */
   private noteWritten(record: RecordRef): void {
-    const { records, garbage } = this.parts;
-    const state = records.state(record);
+    const state = this.parts.records.state(record);
     const vacated = state === SETTLED && this.versions.content(committedOf(record)) !== PRESENT;
-    if (vacated || state === CONDEMNED) records.setState(record, SUSPECT);
-    if (vacated) garbage.suspect(record);
+    if (vacated || state === CONDEMNED) this.suspect(record, vacated);
+  }
+
+  private suspect(record: RecordRef, isOnNoList: boolean): void {
+    this.parts.records.setState(record, SUSPECT);
+    if (isOnNoList) this.parts.garbage.suspect(record);
   }
 
   private firstAsOf(first: VersionRef, stamp: Stamp): VersionRef {
@@ -233,24 +230,23 @@ export class VersionStore {
     else this.versions.setOlder(newer, draft);
   }
 
-  private retire(table: TableStore, version: VersionRef): void {
-    this.drafts.remove(version);
-    this.retireOverflow(table, version);
-    this.parts.garbage.retire(this.versions.blockOf(version), blockWords(table));
+  private free(draft: VersionRef): void {
+    this.drafts.remove(draft);
+    this.parts.allocator.free(this.versions.blockOf(draft));
   }
 
   private retireOverflow(table: TableStore, version: VersionRef): void {
     const overflow = this.overflowOf(table, version);
-    if (overflow) this.parts.garbage.retire(overflow.block, overflow.sizeWords);
+    if (overflow !== NIL) this.parts.garbage.retire(overflow);
   }
 
-  private overflowOf({ format }: TableStore, version: VersionRef) {
+  private overflowOf({ format }: TableStore, version: VersionRef): Address {
     const { versions } = this;
     const present = versions.content(version) === PRESENT;
-    return present ? format.overflowOf(versions.payloadOf(version)) : undefined;
+    return present ? format.overflowOf(versions.payloadOf(version)) : NIL;
   }
 }
 
 function blockWords(table: TableStore): number {
-  return BLOCK_HEADER_WORDS + VERSION_HEADER_WORDS + table.format.payloadWords;
+  return BLOCK_HEADER_WORDS + VERSION_HEADER_WORDS + 2 * table.format.payloadLongs;
 }

@@ -1,29 +1,33 @@
 import { later, NO_STAMP, type Stamp } from '../memory/clock.js';
-import { type Address, type Branded, type Heap, NIL } from '../memory/heap.js';
+import { copyLongs } from '../memory/copy.js';
+import type { Address, Branded, Heap } from '../memory/heap.js';
 import type { SlotId } from '../memory/slots.js';
 
 export type VersionRef = Branded<'version'>;
 
-//     version:  | write stamp (2) | read stamp (2) | older | content | payload … |
+//     version:  | content (2 bits), older | write stamp (2) | read stamp (2) | payload … |
 //
-// A record holds its newest committed version inline. A draft or an old version is a block:
+// A version's address is that of its write stamp. A record holds its newest committed version inline.
+// A draft or an old version is a block:
 //
-//     | link | previous | record | logged << 8, writer | note (2) | version … |
+//     | link | previous | note (2) | record | logged << 8, writer | - | version … |
 //
-// A draft's `link` and `previous` put it on its writer's list. The record's latch guards every
-// version that hangs from it.
+// A draft's `link` and `previous` are `DraftList`'s. The record's latch guards every version that
+// hangs from it.
+const LEAD = -1;
 const WRITE_STAMP = 0;
 const READ_STAMP = 2;
-const OLDER = 4;
-const CONTENT = 5;
-export const VERSION_HEADER_WORDS = 6;
+/** What a version has before its address, and from there to its payload. */
+export const VERSION_LEAD_WORDS = 1;
+export const VERSION_HEADER_WORDS = 4;
 
-const LINK = -6;
-const PREVIOUS = -5;
+const CONTENT_SHIFT = 30;
+const OLDER_MASK = (1 << CONTENT_SHIFT) - 1;
+
+const NOTE = -6;
 const RECORD = -4;
 const WRITER = -3;
-const NOTE = -2;
-export const BLOCK_HEADER_WORDS = 6;
+export const BLOCK_HEADER_WORDS = 8;
 
 /** How far a draft has got in the log, if anywhere. */
 export const WRITE_LOGGED = 1;
@@ -39,26 +43,29 @@ export type Content = typeof UNWRITTEN | typeof DELETED | typeof PRESENT;
 export class Versions {
   private readonly words: Int32Array;
   private readonly doubles: Float64Array;
+  private readonly longs: BigInt64Array;
+  private spare = new BigInt64Array(0);
 
   constructor(heap: Heap) {
     this.words = heap.words;
     this.doubles = heap.doubles;
+    this.longs = heap.longs;
   }
 
-  initialise(version: VersionRef, writeStamp: Stamp, readStamp: Stamp): void {
-    this.setWriteStamp(version, writeStamp);
-    this.setReadStamp(version, readStamp);
-    this.setOlder(version, NIL);
-    this.setContent(version, UNWRITTEN);
+  initialise(version: VersionRef, writeStamp: Stamp, readStamp: Stamp, content: Content): void {
+    const { words, doubles } = this;
+    doubles[(version + WRITE_STAMP) >> 1] = writeStamp;
+    doubles[(version + READ_STAMP) >> 1] = readStamp;
+    words[version + LEAD] = content << CONTENT_SHIFT;
   }
 
-  initialiseBlock(block: Address, record: Address, writer: SlotId): VersionRef {
-    const version = (block + BLOCK_HEADER_WORDS) as VersionRef;
-    this.initialise(version, NO_STAMP, NO_STAMP);
-    this.words[version + RECORD] = record;
-    this.words[version + WRITER] = writer;
-    this.setNote(version, NO_STAMP);
-    return version;
+  initialiseDraft(block: Address, record: Address, writer: SlotId): VersionRef {
+    const draft = (block + BLOCK_HEADER_WORDS) as VersionRef;
+    this.initialise(draft, NO_STAMP, NO_STAMP, DELETED);
+    this.words[draft + RECORD] = record;
+    this.words[draft + WRITER] = writer;
+    this.doubles[(draft + NOTE) >> 1] = NO_STAMP;
+    return draft;
   }
 
   blockOf(version: VersionRef): Address {
@@ -67,6 +74,34 @@ export class Versions {
 
   payloadOf(version: VersionRef): number {
     return version + VERSION_HEADER_WORDS;
+  }
+
+  /** Copies the payload to `target`, and returns the content. */
+  copyOut(version: VersionRef, target: BigInt64Array, payloadLongs: number): Content {
+    copyLongs(this.longs, (version + VERSION_HEADER_WORDS) >> 1, target, 0, payloadLongs);
+    return this.content(version);
+  }
+
+  /** Gives a version the value of a draft, and a new stamp. */
+  overwrite(version: VersionRef, draft: VersionRef, stamp: Stamp, payloadLongs: number): void {
+    const { longs } = this;
+    const payload = VERSION_HEADER_WORDS / 2;
+    copyLongs(longs, (draft >> 1) + payload, longs, (version >> 1) + payload, payloadLongs);
+    this.setContent(version, this.content(draft));
+    this.doubles[(version + WRITE_STAMP) >> 1] = stamp;
+  }
+
+  /** Trades two versions, stamps and all. */
+  swap(a: VersionRef, b: VersionRef, payloadLongs: number): void {
+    const { words, longs } = this;
+    const lead = words[a + LEAD];
+    words[a + LEAD] = words[b + LEAD];
+    words[b + LEAD] = lead;
+    const count = VERSION_HEADER_WORDS / 2 + payloadLongs;
+    if (this.spare.length < count) this.spare = new BigInt64Array(count);
+    copyLongs(longs, a >> 1, this.spare, 0, count);
+    copyLongs(longs, b >> 1, longs, a >> 1, count);
+    copyLongs(this.spare, 0, longs, b >> 1, count);
   }
 
   /** Orders a key's versions, under every protocol. */
@@ -96,19 +131,19 @@ export class Versions {
    * unlinked: follow the link only for a transaction whose stamp is below this version's.
    */
   older(version: VersionRef): VersionRef {
-    return this.words[version + OLDER] as VersionRef;
+    return (this.words[version + LEAD] & OLDER_MASK) as VersionRef;
   }
 
   setOlder(version: VersionRef, older: VersionRef): void {
-    this.words[version + OLDER] = older;
+    this.words[version + LEAD] = (this.words[version + LEAD] & ~OLDER_MASK) | older;
   }
 
   content(version: VersionRef): Content {
-    return this.words[version + CONTENT] as Content;
+    return (this.words[version + LEAD] >>> CONTENT_SHIFT) as Content;
   }
 
   setContent(version: VersionRef, content: Content): void {
-    this.words[version + CONTENT] = content;
+    this.words[version + LEAD] = (content << CONTENT_SHIFT) | this.older(version);
   }
 
   writerOf(draft: VersionRef): SlotId {
@@ -125,22 +160,6 @@ export class Versions {
 
   recordOf(draft: VersionRef): Address {
     return this.words[draft + RECORD] as Address;
-  }
-
-  nextDraft(draft: VersionRef): VersionRef {
-    return this.words[draft + LINK] as VersionRef;
-  }
-
-  setNextDraft(draft: VersionRef, next: VersionRef): void {
-    this.words[draft + LINK] = next;
-  }
-
-  previousDraft(draft: VersionRef): VersionRef {
-    return this.words[draft + PREVIOUS] as VersionRef;
-  }
-
-  setPreviousDraft(draft: VersionRef, previous: VersionRef): void {
-    this.words[draft + PREVIOUS] = previous;
   }
 
   /** A protocol's note on a draft passes, at commit, to the old version that the draft replaces. */

@@ -1,8 +1,6 @@
-import { copyWords } from '../memory/heap.js';
+import { copyWords } from '../memory/copy.js';
 
 const FIRST_CAPACITY_WORDS = 1024;
-/** From this many words on, one `set` beats a loop. */
-const BULK_WORDS = 128;
 
 /** A growing run of words, private to a thread. */
 export class WordBuffer {
@@ -20,7 +18,7 @@ export class WordBuffer {
 
   copy(from: Int32Array, at: number, count: number): void {
     this.reserve(count);
-    copyRun(from, at, this.words, this.length, count);
+    copyWords(from, at, this.words, this.length, count);
     this.length += count;
   }
 
@@ -30,16 +28,4 @@ export class WordBuffer {
     this.words = new Int32Array(this.words.length + this.length + count);
     this.words.set(content);
   }
-}
-
-/** `copyWords` for runs that may be long. */
-export function copyRun(
-  from: Int32Array,
-  fromAt: number,
-  to: Int32Array,
-  toAt: number,
-  count: number,
-): void {
-  if (count < BULK_WORDS) copyWords(from, fromAt, to, toAt, count);
-  else to.set(from.subarray(fromAt, fromAt + count), toAt);
 }

@@ -1,6 +1,7 @@
 import type { Epoch } from '../memory/epochs.js';
 import { throwIfHalted } from '../memory/halt.js';
 import { GLOBAL } from '../memory/heap.js';
+import { load } from '../memory/ordering.js';
 import { NOBODY, type SlotId } from '../memory/slots.js';
 import { SUSPICION_MS } from '../memory/vitals.js';
 import type { Access } from './access.js';
@@ -66,7 +67,7 @@ export class PriorityGate {
   /** Call it before each attempt. It waits for its turn, until the deadline at most. */
   enter(txn: Transaction): void {
     const before = this.passed;
-    this.passed = Atomics.load(this.words, GATE);
+    this.passed = load(this.words, GATE);
     if (this.passed !== OPEN || this.starving)
       this.negotiate(
         txn.deadline,

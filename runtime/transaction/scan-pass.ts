@@ -1,7 +1,7 @@
 import { NO_STAMP, type Stamp } from '../memory/clock.js';
 import { NIL } from '../memory/heap.js';
+import type { OrderedList } from '../storage/ordered-list.js';
 import { committedOf, REMOVED, type RecordRef } from '../storage/record.js';
-import type { SkipList } from '../storage/skip-list.js';
 import type { TableStore } from '../storage/table-store.js';
 import { UNWRITTEN } from '../storage/version.js';
 import { OUTDATED, UNREAD } from './access.js';
@@ -19,7 +19,7 @@ import type { Transaction } from './transaction.js';
 export class ScanPass {
   /** The records that it has read, in order. */
   readonly seen: RecordRef[] = [];
-  private readonly list: SkipList;
+  private readonly list: OrderedList;
   private current: RecordRef;
   /** Whether `current` has been read, and its gap is next. */
   private atGap: boolean;
@@ -37,7 +37,7 @@ export class ScanPass {
     private limit: number,
     private readonly emit: (record: RecordRef) => void,
   ) {
-    this.list = table.list as SkipList;
+    this.list = table.list as OrderedList;
     this.current = first;
     this.atGap = first === this.list.head;
   }

@@ -51,7 +51,8 @@ export class Session {
   readonly key = new EncodedKey();
   readonly prefetcher: Prefetcher;
   readonly profiler = new Profiler();
-  private readonly tablesByName = new Map<string, TableStore>();
+  /** Not a Map, in which even a name that the compiler knows has to be looked up. */
+  private readonly tablesByName: Record<string, TableStore> = Object.setPrototypeOf({}, null);
   private readonly valueFormat: ValueFormat;
 
   /** Lays out a new heap. Its counters start at `firstStamp`. Throws OUT_OF_MEMORY. */
@@ -61,7 +62,7 @@ export class Session {
     session.clock.raiseTo(firstStamp as Stamp);
     const catalog = tables.map((table) => ({
       ...table,
-      root: TableStore.create(session, session.formatOf(table), firstStamp as Stamp),
+      root: TableStore.create(session, session.formatOf(table), table.ordered, firstStamp as Stamp),
     }));
     session.close();
     return catalog;
@@ -84,7 +85,7 @@ export class Session {
     this.records = new Records(heap);
     this.versions = new Versions(heap);
     this.gaps = new Gaps(heap);
-    this.prefetcher = new Prefetcher(heap);
+    this.prefetcher = new Prefetcher(heap, this.versions);
     const sweeper = new RecordSweeper(this.records, this.versions, this.tables);
     this.garbage = new Garbage(heap, slots, slot, this.epochs, this.allocator, sweeper);
     this.store = new VersionStore(this, slot);
@@ -93,14 +94,18 @@ export class Session {
     for (const [id, entry] of catalog.entries()) {
       const table = new TableStore(this, id, entry, this.formatOf(entry), entry.root);
       this.tables.push(table);
-      this.tablesByName.set(entry.name, table);
+      this.tablesByName[entry.name] = table;
     }
   }
 
   table(name: string): TableStore {
-    const table = this.tablesByName.get(name);
-    if (table === undefined) throw unknownName('table', name, this.tablesByName.keys());
-    return table;
+    const table = typeof name === 'string' ? this.tablesByName[name] : undefined;
+    if (table !== undefined) return table;
+    throw unknownName(
+      'table',
+      name,
+      this.tables.map(({ definition }) => definition.name),
+    );
   }
 
   /** Memory for the protocol's own shared state: zeros at first, and the same for every thread. */

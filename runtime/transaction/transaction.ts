@@ -1,8 +1,8 @@
 import { invalid, overLimit, show } from '../errors.js';
 import { MAX_KEYS_PER_TRANSACTION } from '../limits.js';
 import { after, NO_STAMP, type Stamp } from '../memory/clock.js';
-import { copyWords, NIL } from '../memory/heap.js';
-import { fenceLoads } from '../memory/latch.js';
+import { NIL } from '../memory/heap.js';
+import { fenceLoads } from '../memory/ordering.js';
 import { NOBODY, type SlotId } from '../memory/slots.js';
 import { committedOf, type RecordRef } from '../storage/record.js';
 import type { TableStore } from '../storage/table-store.js';
@@ -42,6 +42,9 @@ export interface TransactionLog {
 
 /** Operations between validations, at least. */
 const VALIDATE_EVERY = 256;
+
+const downgraded = ({ table, record }: Access) =>
+  invalid(`key ${show(table.keyOf(record))} was downgraded to reading`);
 
 /**
  * One thread's transaction in hand, as a series of steps, none of which blocks. A driver takes the
@@ -86,7 +89,10 @@ export class Transaction {
   patienceMs = Infinity;
 
   private readonly dependencies: Dependencies;
-  private target: Int32Array = new Int32Array(0);
+  private target: BigInt64Array = new BigInt64Array(0);
+  /** The access last looked up, and its key: a write usually follows a read of the same. */
+  private latest: Access | undefined = undefined;
+  private latestKey: unknown = undefined;
   private validateAtWork = VALIDATE_EVERY;
   /** Whether an earlier attempt of this call was too old, which is to happen only once. */
   private wasBypassed = false;
@@ -125,8 +131,18 @@ export class Transaction {
 
   /** The access for a key. Throws if that is no key, or breaks a promise made by `release`. */
   access(table: TableStore, key: unknown): Access {
-    const record = table.find(this.session.key.set(key));
-    if (!this.shrinking) return this.accesses.findOrAdd(table, record);
+    const { latest } = this;
+    if (latest?.table === table && key === this.latestKey) return latest;
+    const record = table.lookUp(key, this.session.key);
+    if (this.shrinking) return this.accessAfterRelease(table, key, record);
+    const access = this.accesses.findOrAdd(table, record);
+    // An array may hold another key by next time.
+    this.latest = typeof key === 'object' ? undefined : access;
+    this.latestKey = key;
+    return access;
+  }
+
+  private accessAfterRelease(table: TableStore, key: unknown, record: RecordRef): Access {
     const access = this.accesses.find(record);
     if (access !== undefined && access.promise !== RELEASED) return access;
     const what = access ? 'was released' : 'is new, and the transaction has released a key';
@@ -134,40 +150,33 @@ export class Transaction {
   }
 
   /** Once DONE, sets `content`, and if it `found` a value has put the payload in `target`. */
-  read(access: Access, target: Int32Array, forUpdate: boolean): Step {
+  read(access: Access, target: BigInt64Array, forUpdate: boolean): Step {
     if (forUpdate) access.meansToWrite = true;
-    if (this.isOver() || this.givesWay(access)) return ABORT;
+    if (this.isStopped(access)) return ABORT;
     this.target = target;
-    if (access.draft !== NIL) {
-      this.deliver(access, access.draft);
-      return this.progress();
-    }
-    return this.protocol.read(access, forUpdate) || this.progress();
+    if (access.draft === NIL) return this.protocol.read(access, forUpdate) || this.progress();
+    this.deliver(access, access.draft);
+    return this.progress();
   }
 
   /** Drafts the value that the table's format last encoded, or a delete. `write` comes next. */
   draft(access: Access, present: boolean): void {
-    const { store, allocator, versions } = this.session;
-    if (access.promise !== MAY_WRITE) {
-      throw invalid(`key ${show(access.table.keyOf(access.record))} was downgraded to reading`);
-    }
+    const { store, allocator } = this.session;
+    if (access.promise !== MAY_WRITE) throw downgraded(access);
     access.meansToWrite = true;
-    if (
-      present &&
-      allocator.isReserve(access.record) &&
-      versions.content(committedOf(access.record)) !== PRESENT
-    )
-      allocator.keep(access.record);
+    if (present && allocator.isReserve(access.record)) store.keep(access.record);
     if (access.draft === access.published) {
       const draft = store.newDraft(access.table, access.record);
       if (access.draft === NIL) this.writes.push(access);
       access.draft = draft;
+    } else {
+      store.empty(access.table, access.draft);
     }
-    store.fill(access.table, access.draft, present);
+    if (present) store.fill(access.table, access.draft);
   }
 
   write(access: Access): Step {
-    const step = this.isOver() || this.givesWay(access) ? ABORT : this.protocol.write(access);
+    const step = this.isStopped(access) ? ABORT : this.protocol.write(access);
     if (step !== DONE) return step;
     if (this.journal?.immediate && this.protocol.writesInPlace()) {
       if (access.published !== access.draft) this.publishNext(access);
@@ -187,8 +196,9 @@ export class Transaction {
 
   /** Releasing a key that was never touched, or a second time, does no harm. */
   release(table: TableStore, key: unknown, keepRead: boolean): void {
-    const access = this.accesses.find(table.find(this.session.key.set(key)));
+    const access = this.accesses.find(table.lookUp(key, this.session.key));
     this.shrinking = true;
+    this.latest = undefined;
     if (access === undefined || access.promise === RELEASED) return;
     access.promise = keepRead ? MAY_READ : RELEASED;
     if (this.cause === undefined) this.protocol.release(access, keepRead);
@@ -211,7 +221,9 @@ export class Transaction {
     const { store } = this.session;
     const { keepsOldVersions } = this.protocol;
     for (let access = this.writes.pop(); access !== undefined; access = this.writes.pop()) {
-      store.install(access.table, access.record, access.draft, this.stamp, keepsOldVersions);
+      if (keepsOldVersions)
+        store.installBeside(access.table, access.record, access.draft, this.stamp);
+      else store.install(access.table, access.record, access.draft, this.stamp);
     }
   }
 
@@ -237,6 +249,7 @@ export class Transaction {
     session.locks.releaseAll();
     session.slots.finish(session.slot);
     this.accesses.clear();
+    this.latest = undefined;
     if (this.scans.length > 0) this.scans.length = 0;
     session.epochs.leave();
     this.journal?.end(committed);
@@ -244,11 +257,16 @@ export class Transaction {
 
   /** Whether it has aborted, or must: another has told it to, or it found no memory. */
   isOver(): boolean {
+    const { slots, slot, allocator, horizons } = this.session;
+    if (slots.doomOf(slot) !== 0 || allocator.exhausted || horizons.bypassed) this.findCause();
+    return this.cause !== undefined;
+  }
+
+  private findCause(): void {
     const verdict = this.session.slots.doomOf(this.session.slot);
     if (verdict !== 0) this.abort(causeOf(verdict), NIL, rivalOf(verdict));
     else if (this.session.allocator.exhausted) this.abort(NO_ROOM);
     else if (this.session.horizons.bypassed && this.protocol.readsThePast) this.abort(TOO_OLD);
-    return this.cause !== undefined;
   }
 
   giveUp(): void {
@@ -290,19 +308,24 @@ export class Transaction {
     const { record } = access;
     const version = committedOf(record);
     // Every install changes the stamp under the latch, so this notices one that overlaps the copy.
-    let stamp = versions.writeStamp(version);
+    const stamp = versions.writeStamp(version);
     fenceLoads();
-    let clean = !records.isLatched(record);
+    if (records.isLatched(record)) return this.readLatched(access);
     this.deliver(access, version);
     fenceLoads();
-    clean = clean && !records.isLatched(record) && versions.writeStamp(version) === stamp;
-    if (!clean) {
-      records.latch(record);
-      stamp = versions.writeStamp(version);
-      this.deliver(access, version);
-      records.unlatch(record);
-    }
+    if (records.isLatched(record) || versions.writeStamp(version) !== stamp)
+      return this.readLatched(access);
     if (access.seen === UNREAD) access.seen = stamp;
+    return stamp;
+  }
+
+  private readLatched(access: Access): Stamp {
+    const { records, versions } = this.session;
+    const version = committedOf(access.record);
+    records.latch(access.record);
+    const stamp = versions.writeStamp(version);
+    this.readVersion(access, version);
+    records.unlatch(access.record);
     return stamp;
   }
 
@@ -360,6 +383,10 @@ export class Transaction {
     for (const pass of this.scans) pass.retrace(stamp);
   }
 
+  private isStopped(access: Access): boolean {
+    return this.isOver() || (this.gate !== undefined && this.givesWay(access));
+  }
+
   private givesWay(access: Access): boolean {
     if (!this.gate?.forbids(this, access)) return false;
     this.abort(YIELDED, access.record);
@@ -373,16 +400,17 @@ export class Transaction {
   }
 
   private deliver(access: Access, version: VersionRef): void {
-    const { heap, versions } = this.session;
-    this.content = versions.content(version);
-    const { payloadWords } = access.table.format;
-    copyWords(heap.words, versions.payloadOf(version), this.target, 0, payloadWords);
+    const { payloadLongs } = access.table.format;
+    this.content = this.session.versions.copyOut(version, this.target, payloadLongs);
   }
 
   /** Counts an operation, and now and then stops a loop on a state that never existed. */
   private progress(): Step {
     const work = this.session.slots.addWork(this.session.slot);
-    if (work < this.validateAtWork) return DONE;
+    return work < this.validateAtWork ? DONE : this.validate(work);
+  }
+
+  private validate(work: number): Step {
     // Validation costs as much as there is to check, so it waits for as much work again.
     this.validateAtWork = work + VALIDATE_EVERY + this.accesses.count + this.scans.length;
     return this.protocol.validate();

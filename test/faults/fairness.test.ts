@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { attach } from '../../dist/index.js';
+import { GAP_WORDS } from '../../dist/runtime/storage/gap.js';
 import {
   everyProtocol,
   openForTest,
@@ -167,7 +168,7 @@ test.each(['mvto', 'to-thomas', 'si'])(
     const slow = await attach(db.handle);
     const { index } = slow.session.table('queue');
     // The other keys must not need the latch that the slow one holds.
-    const shardOf = (key) => slow.session.key.set(key).hash & 31;
+    const shardOf = (key) => slow.session.key.set(key).hash >>> 27;
     const keys = range(3000).filter((key) => shardOf(key) !== shardOf('z'));
     const churn = (key) => (_, tx) => [
       tx.table('queue').put(key, 0),
@@ -190,7 +191,7 @@ test('a record that is older than the epochs can tell is not taken from one who 
   const { heap, epochs, key } = old.session;
   const queue = old.session.table('queue');
   run((_, tx) => tx.table('queue').put(-1, 0));
-  heap.words[queue.list.towerOf(queue.index.find(key.set(-1)))] = epochs.now + 2;
+  heap.words[queue.list.gapAfter(queue.index.find(key.set(-1))) + GAP_WORDS] = epochs.now + 2;
   run((_, tx) => tx.table('queue').delete(-1));
   old.transact((tx) => [tx.table('queue').put(-1, 'kept'), churnQueue(connection)]);
   expect(run((_, tx) => tx.table('queue').get(-1))).toBe('kept');

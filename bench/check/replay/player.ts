@@ -1,7 +1,7 @@
 import { assert } from '../../../runtime/errors.js';
 import { NIL } from '../../../runtime/memory/heap.js';
+import type { OrderedList } from '../../../runtime/storage/ordered-list.js';
 import { committedOf, lockOf, type RecordRef } from '../../../runtime/storage/record.js';
-import type { SkipList } from '../../../runtime/storage/skip-list.js';
 import type { TableStore } from '../../../runtime/storage/table-store.js';
 import { type Content, UNWRITTEN } from '../../../runtime/storage/version.js';
 import { ScanPass } from '../../../runtime/transaction/scan-pass.js';
@@ -85,7 +85,7 @@ export class Player {
 
   /** The record that is at an address, or whose lock is. */
   recordAt(address: number): RecordRef | undefined {
-    const list = this.table.list as SkipList;
+    const list = this.table.list as OrderedList;
     for (let record = list.next(list.head); record !== NIL; record = list.next(record)) {
       if (record === address || lockOf(record) === address) return record;
     }
@@ -135,7 +135,10 @@ export class Player {
   }
 
   private sight(item: string): Step {
-    const source = this.sourceOf(this.txn.content, this.table.format.buffer[0]);
+    const source = this.sourceOf(
+      this.txn.content,
+      Number(BigInt.asIntN(32, this.table.format.buffer[0])),
+    );
     this.sightings.push({ item, source });
     return DONE;
   }

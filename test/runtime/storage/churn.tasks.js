@@ -36,3 +36,18 @@ export function churn({ db, index, count, rounds }) {
   }
   return [...own];
 }
+
+/** Fills the table and empties it, again and again, and looks for each key from above before it goes. */
+export function tides({ db, index, count, tides, keysEach }) {
+  const random = new Random(2, index);
+  const keys = Array.from({ length: keysEach }, (_, i) => i * count + index);
+  for (let tide = 0; ; tide++) {
+    for (const key of random.shuffled(keys)) db.transact((tx) => tx.table('t').put(key, key));
+    if (tide === tides) return keys;
+    for (const key of keys.toReversed()) {
+      const lastUpTo = { to: key + 1, reverse: true, limit: 1 };
+      const rows = db.transact((tx) => [tx.table('t').scan(lastUpTo), tx.table('t').delete(key)]);
+      assert.deepEqual(rows, [[[key, key]], true]);
+    }
+  }
+}

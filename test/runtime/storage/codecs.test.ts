@@ -1,7 +1,7 @@
 import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { errorOf, SEED, setUp } from '../../support/database.js';
+import { errorOf, range, SEED, setUp } from '../../support/database.js';
 import { anyKey, anyString, compareKeys } from '../../support/keys.js';
 
 describe('keys', () => {
@@ -45,6 +45,19 @@ describe('keys', () => {
     }
   });
 
+  test('are read anew each time, also from an array that has changed', async () => {
+    const { run } = await setUp({ tables: { t: {}, u: {} } });
+    const key = ['a'];
+    run((t, tx) => {
+      t.put(key, 1);
+      key[0] = 'b';
+      t.put(key, 2);
+      t.put(7, 3);
+      tx.table('u').put(7, 4);
+    });
+    expect(run((t) => t.getMany([['a'], ['b'], 7]))).toEqual([1, 2, 3]);
+  });
+
   test('may be long, up to the limit', async () => {
     const { run } = await setUp();
     const longest = 'k'.repeat(4094);
@@ -78,6 +91,40 @@ describe('values', () => {
     });
     fc.assert(property, { seed: SEED, numRuns: 1000 });
   });
+
+  test('keep their names, however alike those are', async () => {
+    const { run } = await setUp();
+    const alike = ['', 'a', 'aa', 'aaa', 'aaaa', 'aaaaa', 'ab', 'abb', 'é', 'Ã©', '\ufffd', '0'];
+    const middles = ['1', '2', 'é', 'Ã©'].map((middle) => `head${middle}tail`);
+    for (const name of [...alike, ...middles, ...alike.toReversed(), ...middles]) {
+      run((t) => t.put(1, { [name]: name }));
+      expect(Object.entries(run((t) => t.get(1)))).toEqual([[name, name]]);
+    }
+  });
+
+  test('may grow and shrink across every size at which they are kept differently', async () => {
+    const { run } = await setUp({ protocol: 'mvto' });
+    for (const length of [...range(600), ...range(600).reverse()]) {
+      const [first, second] = ['x'.repeat(length), 'y'.repeat(length + 1)];
+      run((t) => [t.put(1, second), t.put(1, first), t.put(2, length), t.put(2, second)]);
+      expect(run((t) => t.getMany([1, 2]))).toEqual([first, second]);
+    }
+  });
+
+  test.each([{}, { columns: { a: 'int32', b: 'int32' } }])(
+    'are refused if a getter stores another meanwhile, in a table %j',
+    async (t) => {
+      const { run } = await setUp({ tables: { t } });
+      const put = (t) =>
+        t.put(1, {
+          a: 1,
+          get b() {
+            return t.put(2, { a: 3, b: 4 }) ?? 2;
+          },
+        });
+      expect(errorOf(() => run(put)).message).toContain('getter');
+    },
+  );
 
   test('are copies, both ways', async () => {
     const { run } = await setUp();

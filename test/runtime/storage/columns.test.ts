@@ -83,3 +83,28 @@ test('a row of another shape, and rows of a table without columns, are refused',
   expect(errorOf(() => run((t) => t.readMany([1], []))).message).toContain('newRow()');
   expect(() => run((_, tx) => tx.table('plain').newRow())).toThrow('has no columns');
 });
+
+test.each(['silo', 'mvto'])(
+  'rows of every size come back whole, and spare their neighbours, under %s',
+  async (protocol) => {
+    const sizes = range(100).map((i) => 1 + 3 * i);
+    const tables = Object.fromEntries(sizes.map((n) => [n, { columns: { data: `bytes(${n})` } }]));
+    const { run } = await setUp({ protocol, tables: { ...tables, t: {} } });
+    const rowOf = (size, salt) => ({
+      data: Uint8Array.from(range(size), (i) => 255 - ((i * salt) % 7)),
+    });
+    for (const size of sizes) {
+      const use = (body) => run((_, tx) => body(tx.table(`${size}`)));
+      for (const [key, salt] of [
+        [1, 1],
+        [2, 2],
+        [1, 3],
+      ])
+        use((t) => t.put(key, rowOf(size, salt)));
+      expect(use((t) => t.scan())).toEqual([
+        [1, rowOf(size, 3)],
+        [2, rowOf(size, 2)],
+      ]);
+    }
+  },
+);

@@ -1,0 +1,32 @@
+// The order in which one thread's accesses to the heap reach others. A call of `Atomics` costs
+// several times a plain access, so where the machine gives the order unasked, these make none.
+
+/**
+ * x86 keeps loads in order, and stores, and V8 neither moves nor merges accesses to a typed array.
+ * A V8 that is later than those tried gets no such credit.
+ */
+const IN_ORDER = process.arch === 'x64' && Number.parseInt(process.versions.v8, 10) <= 13;
+const scratch = new Int32Array(new SharedArrayBuffer(4));
+
+type Load = (words: Int32Array, at: number) => number;
+type Store = (words: Int32Array, at: number, value: number) => void;
+const nothing = () => {};
+
+/** `Atomics.load`. */
+export const load: Load = IN_ORDER ? (words, at) => words[at] : Atomics.load;
+
+/** A store that comes after all before it. Unlike `Atomics.store`, later loads may overtake it. */
+export const storeLast: Store = IN_ORDER
+  ? (words, at, value) => {
+      words[at] = value;
+    }
+  : Atomics.store;
+
+/** Keeps the plain loads before it ahead of the `load` after it, for a reader that takes no latch. */
+export const fenceLoads: () => void = IN_ORDER ? nothing : () => Atomics.add(scratch, 0, 0);
+
+/**
+ * Keeps the plain accesses after it behind the store of an atomic swap of this word. Older ARM cores
+ * swap with a load and a store, and order only the load.
+ */
+export const fenceSwap: (...place: Parameters<Load>) => void = IN_ORDER ? nothing : Atomics.load;

@@ -1,0 +1,127 @@
+import type { Epoch } from '../memory/epochs.js';
+import { type Heap, NIL } from '../memory/heap.js';
+import { load, storeLast } from '../memory/ordering.js';
+import { GAP_WORDS, type GapRef, type Gaps } from './gap.js';
+import { compareKeys } from './key.js';
+import type { RecordRef, Records } from './record.js';
+import type { SearchTree } from './search-tree.js';
+
+//     links:  | the epoch of its birth, or UNLINKED | next |
+//
+// They follow a record's gap, and change only under that gap's latch. Readers take no latch: an
+// unlinked record keeps its link, so they can always go on from it. An insert holds one latch at a
+// time, and a removal takes two in falling key order, so none deadlocks.
+const BIRTH = GAP_WORDS;
+const NEXT = GAP_WORDS + 1;
+/** What a record has between its payload and its key, in an ordered table. */
+export const GAP_AND_LINK_WORDS = GAP_WORDS + 2;
+/** No epoch is even. */
+const UNLINKED = 2;
+
+/** The share of the records that the tree has. With more, a full folder might not fit its heap again. */
+const SIGNPOSTS = 2 / 7;
+const isSignpost = (hash: number) =>
+  Math.imul(hash ^ (hash >>> 16), 0x2c1b3c6d) >>> 24 < 256 * SIGNPOSTS;
+
+/**
+ * Keeps a table's records in key order. It starts at `head`, a record that has no key. The list is
+ * the truth. The tree says where on it to start looking: it has some of the list's records, and
+ * no others.
+ */
+export class OrderedList {
+  private readonly words: Int32Array;
+  private readonly keyOffset: number;
+
+  constructor(
+    heap: Heap,
+    private readonly records: Records,
+    private readonly gaps: Gaps,
+    readonly tree: SearchTree,
+    readonly head: RecordRef,
+    private readonly gapOffset: number,
+  ) {
+    this.words = heap.words;
+    this.keyOffset = gapOffset + GAP_AND_LINK_WORDS;
+  }
+
+  gapAfter(record: RecordRef): GapRef {
+    return (record + this.gapOffset) as GapRef;
+  }
+
+  next(record: RecordRef): RecordRef {
+    return load(this.words, this.gapAfter(record) + NEXT) as RecordRef;
+  }
+
+  /** It means nothing once the record has been removed. */
+  birthOf(record: RecordRef): Epoch {
+    return (this.words[this.gapAfter(record) + BIRTH] | 1) as Epoch;
+  }
+
+  /** The record before `target`, or the last of all if that is NIL; `head` if there is none. */
+  before(target: RecordRef): RecordRef {
+    let record = this.tree.seek(target);
+    for (let next = this.next(record); this.isShortOf(next, target); next = this.next(record))
+      record = next;
+    return record;
+  }
+
+  /** Whether `a` sorts before `b`, where NIL is the end of the list. */
+  precedes(a: RecordRef, b: RecordRef): boolean {
+    if (a === NIL || b === NIL) return a !== NIL;
+    const { keyOffset } = this;
+    return compareKeys(this.words, a + keyOffset, b + keyOffset, this.records.keyWords(b)) < 0;
+  }
+
+  /**
+   * Links a record whose key is not in the list. `split` runs just before the record can be seen,
+   * with the gap that it falls in latched; if that throws, the list is as it was.
+   */
+  insert(record: RecordRef, birth: Epoch, split: (gap: GapRef, record: RecordRef) => void): void {
+    const { words } = this;
+    words[this.gapAfter(record) + BIRTH] = birth;
+    const gap = this.latchGapBefore(record, this.before(record));
+    try {
+      split(gap, record);
+      words[this.gapAfter(record) + NEXT] = words[gap + NEXT];
+      storeLast(words, gap + NEXT, record);
+    } finally {
+      this.gaps.unlatch(gap);
+    }
+  }
+
+  /** Call it right after `insert`, once nothing can take that back. */
+  signpost(record: RecordRef, hash: number): void {
+    if (isSignpost(hash)) this.tree.add(record);
+  }
+
+  /** Unlinks a record. `merge` runs first, with its gap and the one before it both latched. */
+  remove(record: RecordRef, hash: number, merge: (into: GapRef, record: RecordRef) => void): void {
+    const previous = this.before(record);
+    if (isSignpost(hash)) this.tree.remove(record);
+    this.gaps.latch(this.gapAfter(record));
+    const gap = this.latchGapBefore(record, previous);
+    merge(gap, record);
+    storeLast(this.words, gap + NEXT, this.next(record));
+    this.gaps.unlatch(gap);
+    this.words[this.gapAfter(record) + BIRTH] = UNLINKED;
+    this.gaps.unlatch(this.gapAfter(record));
+  }
+
+  /** `precedes` for the target last sought. It spares the cache miss on one that the tree knows. */
+  private isShortOf(record: RecordRef, target: RecordRef): boolean {
+    return record !== this.tree.beyond && this.precedes(record, target);
+  }
+
+  /** Latches the gap that is now just before `target`. It was the one after `previous`. */
+  private latchGapBefore(target: RecordRef, previous: RecordRef): GapRef {
+    for (let record = previous; ; ) {
+      const gap = this.gapAfter(record);
+      this.gaps.latch(gap);
+      const unlinked = this.words[gap + BIRTH] === UNLINKED;
+      const next = this.next(record);
+      if (!unlinked && !this.isShortOf(next, target)) return gap;
+      this.gaps.unlatch(gap);
+      record = unlinked ? this.before(target) : next;
+    }
+  }
+}
