@@ -66,10 +66,10 @@ export class Allocator {
     return this.tryAllocate(sizeWords) || this.takeFromReserve(sizeWords) || this.fail();
   }
 
-  /** A block for lasting data that is worth some of the reserve, but not half of it; or NIL. */
+  /** A block for lasting data that is worth up to a quarter of the reserve; or NIL. */
   scrape(sizeWords: number): Address {
     const block = this.tryAllocate(sizeWords);
-    return block === NIL && this.pool.pages.isReserveHalfFree()
+    return block === NIL && this.pool.pages.reserveTaken() < 1 / 4
       ? this.takeFromReserve(sizeWords)
       : block;
   }
@@ -89,7 +89,7 @@ export class Allocator {
    */
   keep(block: Address): void {
     this.free(this.allocate(this.sizeOf(block)));
-    if (!this.pool.pages.isReserveHalfFree()) this.fail();
+    if (this.pool.pages.reserveTaken() > 1 / 2) this.fail();
   }
 
   /** Frees a block that no other thread can reach. Any other goes through `Garbage.retire`. */

@@ -54,13 +54,14 @@ export class Pages {
     return this.words[TAKEN] * PAGE_WORDS;
   }
 
-  isReserveHalfFree(): boolean {
+  /** The share of the reserve's pages that are taken. */
+  reserveTaken(): number {
     const first = this.reserveStart >> PAGE_SHIFT;
     let taken = 0;
     for (let page = first; page < this.count; page++) {
       taken += (this.words[FIXED_WORDS + (page >> 5)] >> page) & 1;
     }
-    return 2 * taken <= this.count - first;
+    return taken / (this.count - first);
   }
 
   startOf(inside: Address): Address {

@@ -156,9 +156,9 @@ export class TreeNodes {
    */
   split(node: NodeRef, entry: number, record: RecordRef): boolean {
     const child = this.childOf(entry);
-    const placeWords = Math.min(this.lastBefore(child, record) - child, FULL_WORDS - ENTRY_WORDS);
-    const isAtAnEnd = placeWords === ENTRY_WORDS || placeWords === FULL_WORDS - ENTRY_WORDS;
-    const keptWords = isAtAnEnd ? placeWords : NODE_WORDS / 2;
+    const placeWords = this.lastBefore(child, record) - child;
+    const isAtAnEnd = placeWords === ENTRY_WORDS || placeWords === FULL_WORDS;
+    const keptWords = isAtAnEnd ? Math.min(placeWords, FULL_WORDS - ENTRY_WORDS) : NODE_WORDS / 2;
     const upper = this.copyOf(child, keptWords);
     if (upper === NIL) return false;
     this.open(child);

@@ -108,6 +108,20 @@ test('in a heap with free blocks and no free page, rising keys stay near a signp
   expect(errorOf(fill).code).toBe('HEAP_FULL');
   expect(rows - before).toBeGreaterThan(20_000);
   expect(longestWalk(connection, [before + 1000, rows - 1])).toBeLessThan(100);
+  expect(connection.session.allocator.pool.pages.reserveTaken()).toBeLessThan(1 / 2);
+});
+
+test('falling keys take little room, in whichever gap they fall', async () => {
+  const growths = [];
+  for (const gap of range(130)) {
+    const db = await openForTest({ heapBytes: 2 ** 21 });
+    const run = await runnerFor(db);
+    run((t) => range(300).map((i) => t.put(i * 1000, 0)));
+    const before = db.stats().heapUsedBytes;
+    run((t) => range(999).map((i) => t.put(gap * 1000 + 999 - i, 0)));
+    growths.push(db.stats().heapUsedBytes - before);
+  }
+  expect(Math.max(...growths)).toBeLessThan(1.1 * Math.min(...growths));
 });
 
 test.each([
