@@ -203,7 +203,6 @@ export function decodeValue(bytes: Buffer): Value {
 
 class ValueReader {
   private at = 0;
-  private skipped = 0;
 
   constructor(private readonly bytes: Buffer) {}
 
@@ -215,8 +214,10 @@ class ValueReader {
         return this.count();
       case DOUBLE:
         return bytes.readDoubleLE(this.skip(8));
-      case UTF8:
-        return readText(bytes, this.skip(this.count()), this.skipped);
+      case UTF8: {
+        const lengthBytes = this.count();
+        return readText(bytes, this.skip(lengthBytes), lengthBytes);
+      }
       case UTF16:
         return bytes.toString('utf16le', this.skip(this.count()), this.at);
       case BIGINT: {
@@ -254,7 +255,8 @@ class ValueReader {
   private name(): string {
     if (this.bytes[this.at] !== UTF8) return this.value() as string;
     this.at++;
-    return readName(this.bytes, this.skip(this.count()), this.skipped);
+    const lengthBytes = this.count();
+    return readName(this.bytes, this.skip(lengthBytes), lengthBytes);
   }
 
   private count(): number {
@@ -269,7 +271,6 @@ class ValueReader {
 
   /** Moves past some bytes, and returns where they start. */
   private skip(lengthBytes: number): number {
-    this.skipped = lengthBytes;
     this.at += lengthBytes;
     return this.at - lengthBytes;
   }

@@ -47,6 +47,7 @@ export async function openByHand(disk, overrides = {}) {
     flush,
     config,
     contents,
+    session,
     /** `meanwhile` runs after the checkpoint has noted who is active, and before it copies a row. */
     checkpoint(meanwhile = () => {}) {
       const todo = [meanwhile];

@@ -138,3 +138,13 @@ test.each(['files', 'folder'])(
     expect(await faultsOf({}, kind)).not.toEqual([]);
   },
 );
+
+test('a checkpoint leaves the epoch only from inside, and so undoes no seizure of its slot', async () => {
+  const { run, checkpoint, session } = await openByHand(new SimulatedDisk());
+  const { epochs, slot } = session;
+  run((t) => t.put(1, 1));
+  const [leave, wasInside] = [epochs.leave.bind(epochs), []];
+  epochs.leave = () => [wasInside.push(epochs.isInside(slot)), leave()];
+  checkpoint();
+  expect(new Set(wasInside)).toEqual(new Set([true]));
+});
