@@ -19,13 +19,24 @@ function bind(code) {
   const bound = code
     .replace(/^import \{ (.+?),? \} from ('\.[^']+');/gm, (_, list, from) => {
       const names = list.split(', ').map((name) => name.split(' as '));
-      const imports = names.map((name) => `${name[0]} as $${name.at(-1)}`);
-      const constants = names.map((name) => `${name.at(-1)} = $${name.at(-1)}`);
-      return `import { ${imports.join(', ')} } from ${from}; const ${constants.join(', ')};`;
+      const toBind = names.filter((name) => !isQuoted(name.at(-1), code));
+      const imports = names.map((name) =>
+        toBind.includes(name) ? `${name[0]} as $${name.at(-1)}` : name.join(' as '),
+      );
+      const constants = toBind.map((name) => ` const ${name.at(-1)} = $${name.at(-1)};`);
+      return `import { ${imports.join(', ')} } from ${from};${constants.join('')}`;
     })
     .replace(/^export (const|class) (\w+)/gm, (_, kind, name) => {
       exported.push(`const $${name} = ${name}; export { $${name} as ${name} };\n`);
       return `${kind} ${name}`;
     });
   return bound + exported.join('');
+}
+
+/**
+ * A constant in a template is made a string on the compiler's own thread. If a worker ends just
+ * then, Node 20 aborts the process. So those stay in their cells.
+ */
+function isQuoted(name, code) {
+  return name === name.toUpperCase() && new RegExp(`\\$\\{[^}]*\\b${name}\\b`).test(code);
 }
