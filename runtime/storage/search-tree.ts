@@ -99,9 +99,13 @@ export class SearchTree {
     const { nodes } = this;
     const entry = nodes.lastBefore(node, record);
     const child = nodes.childOf(entry);
+    if (child === NIL && !nodes.isFull(node)) {
+      nodes.insertAfter(node, entry, record, NIL);
+      return;
+    }
     if (child === NIL) {
-      if (nodes.isFull(node)) nodes.cut(node, nodes.anyButFirst(node));
-      nodes.insertAfter(node, nodes.lastBefore(node, record), record, NIL);
+      nodes.cut(node, nodes.anyButFirst(node));
+      this.addBelow(node, record);
       return;
     }
     nodes.latch(child);
@@ -124,9 +128,12 @@ export class SearchTree {
     nodes.latch(child);
     this.removeBelow(child, record);
     const isEmpty = nodes.last(child) === child;
-    if (isEmpty) nodes.cut(node, entry);
-    else if (isNamed) nodes.repeatFirst(node, entry, child);
-    if (isEmpty) nodes.retire(child);
+    if (isEmpty) {
+      nodes.cut(node, entry);
+      nodes.retire(child);
+    } else if (isNamed) {
+      nodes.repeatFirst(node, entry, child);
+    }
     nodes.unlatch(child);
     if (isEmpty || !nodes.isSparse(child)) return;
     if (entry < nodes.last(node)) this.mergeNext(node, entry);

@@ -217,11 +217,15 @@ export class TreeNodes {
   }
 
   private open(node: NodeRef): void {
-    this.close(node);
+    this.nextEdition(node);
     fenceSwap(this.words, node + EDITION);
   }
 
   private close(node: NodeRef): void {
+    this.nextEdition(node);
+  }
+
+  private nextEdition(node: NodeRef): void {
     storeLast(this.words, node + EDITION, (this.words[node + EDITION] + 1) | 0);
   }
 }

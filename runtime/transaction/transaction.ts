@@ -28,7 +28,7 @@ import { ABORT, type Cause, DONE, type Step, WAIT } from './step.js';
 /** The call has run for longer than it may. */
 export const OVERDUE: Cause = { why: 'its time is up' };
 export const NO_ROOM: Cause = { reason: 'heap-full', why: 'the heap is full' };
-export const TOO_OLD: Cause = { reason: 'too-old', why: 'rows have gone that it could have seen' };
+const TOO_OLD: Cause = { reason: 'too-old', why: 'rows have gone that it could have seen' };
 const WAITED_TOO_LONG: Cause = { reason: 'lock-timeout', why: 'it has waited too long for {item}' };
 
 /** What a durable transaction tells the log. */
